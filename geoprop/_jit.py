@@ -1,0 +1,132 @@
+"""The two jit decorators, and a disk cache that notices edits to callees.
+
+Everything compiles to serial code that releases the GIL; callers spread it over a thread pool.
+Numba's own `parallel=True` aborts when it is called from two threads or after a fork.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).resolve().parent
+_IMPORT = re.compile(rb"^from geoprop([\w.]*) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates no array and returns none.
+
+    It skips reference counting, whose atomic updates would otherwise dominate a hot loop that
+    passes tuples of arrays between functions on several threads.
+    """
+    return _compile(function, _nrt=False)
+
+
+def jit(function: Function) -> Function:
+    """Compile a function that may allocate and return arrays."""
+    return _compile(function, _nrt=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if not numba.config.DISABLE_JIT and _cache_folder() is not None:
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """The first writable place for compiled code; the installation itself may be read-only."""
+    chosen = os.environ.get("GEOPROP_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    installation = hashlib.sha256(os.fsencode(_PACKAGE)).hexdigest()[:12]
+    folder = Path(chosen or platformdirs.user_cache_dir("geoprop"), f"compiled-{installation}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+@functools.cache
+def _read_module(path: Path) -> tuple[bytes, list[Path]]:
+    """A source file's digest, and the files of this package that it imports."""
+    source = path.read_bytes()
+    imported = []
+    for module, bracketed, plain in _IMPORT.findall(source):
+        base = _PACKAGE.joinpath(*module.decode().split("."))
+        names = re.findall(r"\w+", (bracketed or plain).decode())
+        imported += [base.with_suffix(".py"), *(base / f"{name}.py" for name in names)]
+    return hashlib.sha256(source).digest(), [file for file in imported if file.is_file()]
+
+
+@functools.cache
+def _stamp(path: Path) -> str:
+    """A digest of a source file and of all that it imports: compiled code embeds its callees."""
+    seen, pending = {path}, [path]
+    while pending:
+        fresh = set(_read_module(pending.pop())[1]) - seen
+        seen |= fresh
+        pending += fresh
+    return hashlib.sha256(b"".join(_read_module(file)[0] for file in sorted(seen))).hexdigest()
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        self._py_file = file
+        self._module = function.__module__
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
+        return cls(function, file)
+
+    def get_cache_path(self) -> str:
+        return str(_cache_folder())
+
+    def get_source_stamp(self) -> str:
+        return _stamp(Path(self._py_file).resolve())
+
+    def get_disambiguator(self) -> str:
+        return self._module
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)  # type: ignore[assignment]
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Storage
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            found = super().load_overload(signature, context)
+        except Exception:  # A damaged or outdated entry only costs a compilation.
+            found = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if found is None:
+            _announce_compilation()
+        return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # A full disk must not stop the run.
+            super().save_overload(signature, compiled)
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    logging.getLogger("geoprop").info(
+        "Compiling for this machine. This happens once and takes up to a minute."
+    )

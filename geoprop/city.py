@@ -1,0 +1,55 @@
+"""The one representation that every input ends in."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import pyproj
+import shapely
+
+from geoprop.field import Field
+
+
+class LandUse(NamedTuple):
+    """Default parameters per cell, where no buildings are mapped. Open ground has a roof height of 0."""
+
+    roof_height: Field
+    separation: Field
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class City:
+    """Buildings and their surroundings in true metres. Make one with `read_city`, and do not edit it.
+
+    Attributes:
+        buildings: flat-roofed prisms. Each geometry is one valid 2-D Polygon, and no two overlap. `height_m`
+            is the roof above `ground_m`, the ground's elevation there (0 without terrain).
+        source_crs: the CRS in which users give x and y.
+        mapped_area: where the absence of a building means open ground.
+        terrain: the ground's elevation.
+        canopy: the height of vegetation above the ground; 0 where there is none, and along the edge.
+        streets: centrelines of street canyons.
+        land_use: stands in for buildings where none are mapped.
+        notes: what was assumed, repaired or dropped on reading.
+    """
+
+    buildings: gpd.GeoDataFrame
+    source_crs: pyproj.CRS
+    mapped_area: shapely.Geometry
+    terrain: Field | None = None
+    canopy: Field | None = None
+    streets: gpd.GeoSeries | None = None
+    land_use: LandUse | None = None
+    notes: tuple[str, ...] = ()
+    _prepared: dict[Any, Any] = field(default_factory=dict, init=False)  # site-independent work, done once
+
+    @property
+    def crs(self) -> pyproj.CRS:
+        """The projected CRS of everything in the city, and of the rasters made from it."""
+        return self.buildings.crs
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_prepared": {}}
+
+    def __repr__(self) -> str:
+        return f"<City of {len(self.buildings):,} buildings in {self.crs.name}>"

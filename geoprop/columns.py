@@ -1,0 +1,108 @@
+"""The link columns, stated once: tables, layers, styles and help all read this."""
+
+from enum import IntEnum, IntFlag, auto
+from typing import NamedTuple
+
+
+class Mechanism(IntEnum):
+    """Codes are stored in rasters: append, never renumber. 0 is 'none'."""
+
+    LOS = 1
+    ROOFTOP_URBAN = 2
+    ROOFTOP_SUBURBAN = 3
+    KNIFE_EDGE = 4
+    CORNER = 5
+    TWO_TURN = 6
+    RESIDENTIAL = 7
+    SITE_GENERAL = 8
+    MORPHOLOGY = 9
+    REFLECTION = 10
+    SCATTERING = 11
+
+
+class CornerShape(IntEnum):
+    WEDGE = 1
+    CHAMFERED = 2
+
+
+class Flag(IntFlag):
+    """Bits are stored in rasters: append, never renumber."""
+
+    INDOOR = auto()
+    OUTSIDE_DATA = auto()
+    FREQUENCY_RANGE = auto()
+    DISTANCE_RANGE = auto()
+    HEIGHT_RANGE = auto()
+    WIDTH_RANGE = auto()
+    ANGLE_RANGE = auto()
+    DENSITY_RANGE = auto()
+    VEGETATION_RANGE = auto()
+    NO_STREET = auto()
+    NO_ROUTE = auto()
+    SINGLE_ROW = auto()
+    UNEVEN_ROOFS = auto()
+    PARTIAL_FRESNEL = auto()
+    MANY_TURNS = auto()
+    TERRAIN = auto()
+    LAND_USE = auto()
+    NO_RAY = auto()
+
+
+OUTSIDE_VALIDITY = Flag(sum(flag for flag in Flag if str(flag.name).endswith("_RANGE")))
+MORPHOLOGIES = tuple(f"{rise}R{density}D" for rise in "HML" for density in "HML")
+
+
+class Column(NamedTuple):
+    """A column travels as float32 with NaN for 'empty', unless it has classes or is `flags`.
+
+    One with classes travels as uint8: code n is `classes[n - 1]` and 0 is empty. `flags` is uint32.
+    `span` is the fixed range of a style.
+    """
+
+    meaning: str
+    unit: str = ""
+    span: tuple[float, float] = (0, 1)
+    classes: tuple[str, ...] = ()
+
+
+def _names(codes: type[IntEnum]) -> tuple[str, ...]:
+    return tuple(code.name.lower() for code in codes)
+
+
+_LOSS = (60, 180)
+_LENGTH = (0, 1000)
+_WIDTH = (0, 60)
+
+COLUMNS = {
+    "loss_db": Column("Basic transmission loss", "dB", _LOSS),
+    "power_dbm": Column("Received power", "dBm", (-130, -30)),
+    "los": Column("Line of sight (1) or not (0)"),
+    "mechanism": Column("Strongest mechanism", classes=_names(Mechanism)),
+    "rooftop_loss_db": Column("Loss of the path over the roofs", "dB", _LOSS),
+    "street_loss_db": Column("Loss of the route along streets", "dB", _LOSS),
+    "distance_m": Column("Straight-line distance", "m", _LENGTH),
+    "roof_height_m": Column("Mean height of the roofs crossed, hr", "m", (0, 50)),
+    "built_length_m": Column("First wall crossed to last, l", "m", _LENGTH),
+    "building_separation_m": Column("Mean spacing of the rows crossed, b", "m", (0, 150)),
+    "street_width_m": Column("Street width at Station 2, w", "m", _WIDTH),
+    "street_angle_deg": Column("Angle between the path and that street, phi", "degrees", (0, 90)),
+    "turns": Column("Turns of the street route", span=(0, 5)),
+    "x1_m": Column("First leg of the route", "m", _LENGTH),
+    "x2_m": Column("Second leg of the route", "m", _LENGTH),
+    "x3_m": Column("Rest of the route after the second turn", "m", _LENGTH),
+    "w1_m": Column("Street width before the first corner", "m", _WIDTH),
+    "w2_m": Column("Street width after the first corner", "m", _WIDTH),
+    "corner_angle_deg": Column("Angle between the streets at the first corner", "degrees", (0, 180)),
+    "corner_shape": Column("Shape of the first corner", classes=_names(CornerShape)),
+    "mean_height_m": Column("Mean building height within 50 m of the path", "m", (0, 50)),
+    "density_percent": Column("Built share within 50 m of the path", "%", (0, 80)),
+    "morphology": Column("Path morphology", classes=MORPHOLOGIES),
+    "delay_spread_ns": Column("R.m.s. delay spread", "ns", (0, 800)),
+    "departure_spread_deg": Column("Angular spread at Station 1", "degrees", (0, 90)),
+    "arrival_spread_deg": Column("Angular spread at Station 2", "degrees", (0, 90)),
+    "vegetation_depth_m": Column("Length of the path inside vegetation", "m", (0, 100)),
+    "vegetation_loss_db": Column("Loss in vegetation, part of loss_db", "dB", (0, 35)),
+    "entry_loss_db": Column("Building entry loss, part of loss_db", "dB", (0, 50)),
+    "spread_db": Column("Standard deviation of the loss over locations", "dB", (0, 12)),
+    "flags": Column("Ranges of validity left and fallbacks taken"),
+}

@@ -1,0 +1,1 @@
+"""Measurements of a city and its paths. Knows nothing of radio or files."""

@@ -1,0 +1,1 @@
+"""Readers that end in a clean metric City, and writers."""

@@ -1,0 +1,1 @@
+"""From path geometry to loss and power. Knows nothing of file formats."""
