@@ -1,1 +1,40 @@
 """Short-range outdoor radio coverage from a city's buildings, by ITU-R P.1411."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from geoprop._version import __version__ as __version__
+
+# Names load on first use, so that `geoprop --help` imports neither numba nor geopandas.
+# A new export takes a line here, for type checkers, and one in the table below.
+if TYPE_CHECKING:
+    from geoprop.city import City as City
+    from geoprop.errors import DataWarning as DataWarning
+    from geoprop.errors import GeopropError as GeopropError
+    from geoprop.errors import GeopropWarning as GeopropWarning
+    from geoprop.errors import InputError as InputError
+    from geoprop.errors import ValidityWarning as ValidityWarning
+
+_EXPORTS = {
+    "City": "geoprop.city",
+    "DataWarning": "geoprop.errors",
+    "GeopropError": "geoprop.errors",
+    "GeopropWarning": "geoprop.errors",
+    "InputError": "geoprop.errors",
+    "ValidityWarning": "geoprop.errors",
+}
+_SUBPACKAGES = ("channel", "models")
+
+__all__ = sorted([*_EXPORTS, *_SUBPACKAGES])
+
+if not TYPE_CHECKING:  # Hidden from type checkers, which would otherwise accept any misspelt name.
+
+    def __getattr__(name: str) -> Any:
+        if name in _SUBPACKAGES:
+            return importlib.import_module(f"geoprop.{name}")
+        if name not in _EXPORTS:
+            raise AttributeError(f"module 'geoprop' has no attribute {name!r}")
+        return getattr(importlib.import_module(_EXPORTS[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

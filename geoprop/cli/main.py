@@ -1,0 +1,87 @@
+"""The `geoprop` command: its table of subcommands, and how errors and warnings reach the terminal."""
+
+import importlib
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from geoprop._version import __version__
+from geoprop.errors import GeopropError, GeopropWarning
+
+# Command NAME is the click command called `command` in geoprop/cli/NAME.py, imported only when it is used.
+COMMANDS = {
+    "demo": "Map a small network over the sample city.",
+    "coverage": "Map loss, power, best server or SINR around one site or many.",
+    "links": "Predict the link to each receiver in a table.",
+    "sharing": "Map where an interferer exceeds a victim's permitted level.",
+}
+
+_log = logging.getLogger("geoprop")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"geoprop.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with _messages_to_stderr():
+                return super().invoke(ctx)
+        except GeopropError as error:
+            raise click.ClickException(str(error)) from error
+        except MemoryError as error:
+            raise click.ClickException(
+                "Out of memory. Use a smaller area, a coarser --resolution or fewer --threads."
+            ) from error
+
+
+class _Terminal(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        click.echo(prefix + self.format(record), err=True)
+
+
+@contextmanager
+def _messages_to_stderr() -> Iterator[None]:
+    """Show the log and the warnings as plain sentences; other libraries' warnings only with --verbose."""
+
+    def show(message: Warning | str, category: type[Warning], *_: object) -> None:
+        _log.log(logging.WARNING if issubclass(category, GeopropWarning) else logging.DEBUG, "%s", message)
+
+    for stream in (sys.stdout, sys.stderr):  # A site's name must not fail on a console that cannot show it.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    handler, level = _Terminal(), _log.level
+    _log.addHandler(handler)
+    _log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", GeopropWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            yield
+    finally:
+        _log.removeHandler(handler)
+        _log.setLevel(level)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="geoprop")
+def main() -> None:
+    """Short-range outdoor radio coverage from a city's buildings, by ITU-R P.1411.
+
+    Start with `geoprop demo`. `geoprop COMMAND --help` explains a command.
+    """

@@ -1,0 +1,218 @@
+"""Option groups that commands share. Each hands its values to the command as one argument.
+
+    @click.command("name")
+    @buildings_options      # buildings: Buildings; `buildings.read()` is the City
+    @site_options           # sites: list[Site]
+    @prediction_options     # prediction: keywords for `coverage` and `links`
+    @output_option("...")   # output: Path
+    @everywhere_options     # overwrite: bool; it applies --threads, --quiet and --verbose itself
+    def command(buildings, sites, prediction, output, overwrite): ...
+
+Nothing heavy is imported until a command runs, which keeps its --help instant.
+"""
+
+import functools
+import logging
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import click
+
+from geoprop._threads import limit_threads
+from geoprop.prediction.options import BUILDING_TYPES, ENVIRONMENTS, MODELS, Options
+
+if TYPE_CHECKING:
+    from geoprop.city import City
+    from geoprop.site import Site
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+FILE = click.Path(path_type=Path)  # The readers check it, and say more than click would.
+
+
+class Numbers(click.ParamType):
+    """A fixed count of numbers joined by commas, such as LON,LAT."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        count = self.name.count(",") + 1
+        try:
+            numbers = tuple(float(word) for word in value.split(","))
+        except ValueError:
+            numbers = ()
+        if len(numbers) != count or not all(map(math.isfinite, numbers)):
+            self.fail(
+                f"{value!r} is not {self.name}. Give {count} numbers with decimal points, joined by commas."
+            )
+        return numbers
+
+
+LON_LAT = Numbers("LON,LAT")
+X_Y = Numbers("X,Y")
+
+
+def option_group(argument: str, build: Callable[..., Any], *parameters: Decorator) -> Decorator:
+    """Add click parameters to a command, which gets `build(**those that were given)` as `argument`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def bundled(**values: Any) -> Any:
+            own = {name: values.pop(name) for name in names}
+            given = {name: value for name, value in own.items() if value is not None and value is not False}
+            return command(**values, **{argument: build(**given)})
+
+        declared = bundled.__dict__.setdefault("__click_params__", [])
+        before = len(declared)
+        for parameter in reversed(parameters):
+            parameter(bundled)
+        names = [parameter.name for parameter in declared[before:]]
+        return bundled
+
+    return decorate
+
+
+class Buildings(NamedTuple):
+    """The buildings file, and the keywords of `read_city` that were given."""
+
+    source: Path
+    keywords: dict[str, Any]
+
+    def read(self, **more: Any) -> "City":
+        from geoprop.io.city import read_city
+
+        return read_city(self.source, **self.keywords, **more)
+
+
+buildings_options = option_group(
+    "buildings",
+    lambda source, **keywords: Buildings(source, keywords),
+    click.argument("source", metavar="BUILDINGS", type=FILE),
+    click.option("--height-column", metavar="NAME", help="Column of building heights, if it is not evident."),
+    click.option("--height-unit", metavar="m|ft", help="Unit of heights that carry none.  [default: m]"),
+    click.option(
+        "--ground-column", metavar="NAME", help="Column of the ground's elevation at each building."
+    ),
+    click.option(
+        "--default-height", "default_height_m", type=float, metavar="M", help="For unknown heights."
+    ),
+    click.option("--crs", metavar="CRS", help="CRS of a buildings file that states none, such as EPSG:2154."),
+    click.option("--layer", metavar="NAME", help="Layer of the buildings, in a file with several."),
+    click.option(
+        "--surface", is_flag=True, help="BUILDINGS is a surface model (DSM), not heights above ground."
+    ),
+    click.option("--terrain", type=FILE, metavar="FILE", help="Raster of the ground's elevation."),
+    click.option("--vegetation", type=FILE, metavar="FILE", help="Canopy raster, polygons or tree points."),
+    click.option("--streets", type=FILE, metavar="FILE", help="Street centrelines, to refine the streets."),
+    click.option(
+        "--land-use", type=FILE, metavar="FILE", help="Land-use classes, where no buildings are mapped."
+    ),
+)
+
+
+def _sites(**given: Any) -> "list[Site]":
+    from geoprop.io.tables import read_sites
+    from geoprop.site import Site, parse_frequency
+
+    if sum(name in given for name in ("tx", "tx_xy", "sites_file")) != 1:
+        raise click.UsageError("Give exactly one of --tx LON,LAT, --tx-xy X,Y and --sites FILE.")
+    if "frequency_ghz" in given:
+        given["frequency_ghz"] = parse_frequency(given["frequency_ghz"])
+    if "sites_file" in given:
+        return list(read_sites(given.pop("sites_file"), **given))
+    for name, example in (("height_m", "--tx-height 30"), ("frequency_ghz", "--frequency 3.5GHz")):
+        if name not in given:
+            raise click.UsageError(f"The site needs {example.split()[0]}, as in {example}.")
+    if "tx" in given:
+        given["lon"], given["lat"] = given.pop("tx")
+    else:
+        given["x"], given["y"] = given.pop("tx_xy")
+    return [Site(**given)]
+
+
+site_options = option_group(
+    "sites",
+    _sites,
+    click.option("--tx", type=LON_LAT, help="The site's position in WGS 84."),
+    click.option("--tx-xy", type=X_Y, help="The site's position in the buildings file's CRS."),
+    click.option(
+        "--sites", "sites_file", type=FILE, metavar="FILE", help="Sites; options fill what it lacks."
+    ),
+    click.option("--tx-height", "height_m", type=float, metavar="M", help="Antenna height above the ground."),
+    click.option("--frequency", "frequency_ghz", metavar="F", help="With its unit: 900MHz, 3.5GHz."),
+    click.option("--power", "power_dbm", type=float, metavar="DBM", help="Transmit power.  [default: 30]"),
+    click.option("--antenna", metavar="NAME|FILE", help="isotropic, sector, or a pattern file (MSI, .ant)."),
+    click.option(
+        "--gain", "gain_dbi", type=float, metavar="DBI", help="Peak gain, in place of the pattern's."
+    ),
+    click.option("--azimuth", "azimuth_deg", type=float, metavar="DEG", help="Clockwise from true north."),
+    click.option("--tilt", "tilt_deg", type=float, metavar="DEG", help="Mechanical tilt; down is positive."),
+    click.option("--cable-loss", "cable_loss_db", type=float, metavar="DB", help="Loss before the antenna."),
+)
+
+prediction_options = option_group(
+    "prediction",
+    dict,
+    click.option("--model", type=click.Choice(MODELS), help=f"[default: {Options.model}]"),
+    click.option(
+        "--calibration", type=FILE, metavar="FILE.json", help="A correction from `geoprop calibrate`."
+    ),
+    click.option(
+        "--indoor", type=click.Choice(BUILDING_TYPES), help="Predict inside buildings of this type."
+    ),
+    click.option("--environment", type=click.Choice(ENVIRONMENTS), help=f"[default: {Options.environment}]"),
+    click.option("--rain", "rain_mm_h", type=float, metavar="MM/H", help="Rain rate along the whole path."),
+    click.option(
+        "--road-height",
+        "road_height_m",
+        type=float,
+        metavar="M",
+        help=f"Effective road height, from 3 to 15 GHz.  [default: {Options.road_height_m}]",
+    ),
+    click.option(
+        "--vegetation-rate", "vegetation_db_per_m", type=float, metavar="DB/M", help="Loss in foliage."
+    ),
+    click.option(
+        "--vegetation-max", "vegetation_max_db", type=float, metavar="DB", help="Most loss in foliage."
+    ),
+)
+
+rx_height_option = click.option(
+    "--rx-height",
+    "rx_height_m",
+    type=float,
+    default=1.5,
+    show_default=True,
+    metavar="M",
+    help="Receiver height above the ground.",
+)
+
+
+def output_option(formats: str, required: bool = True) -> Decorator:
+    """-o, whose help says which `formats` it takes."""
+    return click.option("-o", "--output", type=FILE, required=required, metavar="OUT", help=formats)
+
+
+def _set_verbosity(ctx: click.Context, parameter: click.Parameter, given: bool) -> None:
+    if given:
+        logging.getLogger("geoprop").setLevel(logging.WARNING if parameter.name == "quiet" else logging.DEBUG)
+
+
+def everywhere_options(command: Command) -> Command:
+    # Callbacks run while the line is parsed, so they hold before any other group reads a file.
+    flag = functools.partial(click.option, is_flag=True, expose_value=False, callback=_set_verbosity)
+    command = flag("-v", "--verbose", help="Show details of the work.")(command)
+    command = flag("-q", "--quiet", help="Show no progress or remarks; warnings remain.")(command)
+    command = click.option(
+        "--threads",
+        type=click.IntRange(min=1),
+        metavar="N",
+        expose_value=False,
+        callback=lambda ctx, _, threads: ctx.find_root().with_resource(limit_threads(threads)),
+        help="Leave it out to use every core.",
+    )(command)
+    return click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")(command)
