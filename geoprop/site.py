@@ -1,0 +1,164 @@
+"""A transmitter: where it stands, what it sends and how its antenna points."""
+
+import re
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from geoprop.antenna import (
+    GAIN_RANGE_DBI,
+    SECTOR_BEAMWIDTH_DEG,
+    SECTOR_GAIN_DBI,
+    Antenna,
+    Array,
+    checked_number,
+)
+from geoprop.errors import DataWarning, InputError
+
+ANTENNA_NAMES = ("isotropic", "omni", "sector")
+FREQUENCY_RANGE_GHZ = (0.3, 300.0)
+UNITS_PER_GHZ = {"ghz": 1.0, "mhz": 1e3, "khz": 1e6, "hz": 1e9}
+
+_RANGES = {
+    "lon": (-180, 180),
+    "lat": (-90, 90),
+    "x": (-1e9, 1e9),
+    "y": (-1e9, 1e9),
+    "height_m": (0.1, 10_000),
+    "power_dbm": (-200, 120),
+    "gain_dbi": GAIN_RANGE_DBI,
+    "cable_loss_db": (0, 100),
+    "azimuth_deg": (-360, 360),
+    "tilt_deg": (-90, 90),
+}
+
+
+class _FrequencyLabel(str):
+    """A channel that was not given, so that `dataclasses.replace` lets it follow the frequency."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """One antenna of a transmitter. Give either `lon` and `lat` (WGS 84) or `x` and `y`.
+
+    Attributes:
+        x, y: the position in the CRS of the buildings' file.
+        height_m: above the local ground.
+        power_dbm: the transmitter's output, before the cable and the antenna.
+        gain_dbi: the peak gain; it replaces the antenna's own.
+        azimuth_deg: where the antenna faces, clockwise from true north.
+        tilt_deg: mechanical tilt; down is positive.
+        antenna: "isotropic", "omni", "sector", or the result of `read_antenna`. Without it, a site with
+            an azimuth or a horizontal beamwidth is a sector and any other radiates equally all round.
+        beamwidth_deg, vertical_beamwidth_deg: of a sector, 65 degrees each unless given. An omni takes
+            the vertical one.
+        channel: sites with the same label interfere. It defaults to the frequency, as in "3500 MHz".
+    """
+
+    id: str = "site"
+    lon: float | None = None
+    lat: float | None = None
+    x: float | None = None
+    y: float | None = None
+    height_m: float
+    frequency_ghz: float
+    power_dbm: float = 30.0
+    gain_dbi: float | None = None
+    cable_loss_db: float = 0.0
+    azimuth_deg: float | None = None
+    tilt_deg: float = 0.0
+    antenna: Antenna | str | None = None
+    beamwidth_deg: float | None = None
+    vertical_beamwidth_deg: float | None = None
+    channel: str = ""
+
+    def __post_init__(self) -> None:
+        given = [name for name in ("lon", "lat", "x", "y") if getattr(self, name) is not None]
+        if given not in (["lon", "lat"], ["x", "y"]):
+            found = ", ".join(given) or "no position"
+            raise InputError(f"The site has {found}. Give either lon and lat, or x and y.")
+        for name, limits in _RANGES.items():
+            if getattr(self, name) is not None or getattr(Site, name, 0) is not None:
+                object.__setattr__(self, name, checked_number(name, getattr(self, name), *limits))
+        object.__setattr__(self, "frequency_ghz", _checked_frequency(self.frequency_ghz))
+        object.__setattr__(self, "id", "" if self.id is None else str(self.id).strip())
+        if not self.id:
+            raise InputError("The site's id is empty. Give it a name.")
+        if self.channel in (None, "") or isinstance(self.channel, _FrequencyLabel):
+            object.__setattr__(self, "channel", _FrequencyLabel(f"{self.frequency_ghz * 1e3:.9g} MHz"))
+        else:
+            object.__setattr__(self, "channel", str(self.channel).strip())
+        self._check_aim()
+
+    @cached_property
+    def pattern(self) -> Antenna:
+        """The antenna in effect, with the site's gain and beamwidths."""
+        pattern = self.antenna if isinstance(self.antenna, Antenna) else self._named_antenna()
+        own = {name: getattr(self, name) for name in ("gain_dbi", "beamwidth_deg", "vertical_beamwidth_deg")}
+        return replace(pattern, **{name: value for name, value in own.items() if value is not None})
+
+    @property
+    def eirp_dbm(self) -> float:
+        """The radiated power at the peak of the beam."""
+        return self.power_dbm - self.cable_loss_db + self.pattern.gain_dbi
+
+    def gain_towards(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> Array:
+        """The antenna's gain in dBi, without cable loss. Azimuths are from true north; up is positive."""
+        return self.pattern.gain_towards(azimuth_deg, elevation_deg, self.azimuth_deg or 0.0, self.tilt_deg)
+
+    def _named_antenna(self) -> Antenna:
+        if self.antenna is not None:
+            name = str(self.antenna).strip().lower()
+        elif self.azimuth_deg is not None or self.beamwidth_deg is not None:
+            name = "sector"
+        else:
+            name = "isotropic" if self.vertical_beamwidth_deg is None else "omni"
+        if name not in ANTENNA_NAMES:
+            raise InputError(
+                f"Unknown antenna {self.antenna!r}. Choose one of: {', '.join(ANTENNA_NAMES)}; "
+                "or for a pattern file give geoprop.read_antenna(path)."
+            )
+        if name == "sector":
+            width = SECTOR_BEAMWIDTH_DEG
+            return Antenna(
+                name=name, gain_dbi=SECTOR_GAIN_DBI, beamwidth_deg=width, vertical_beamwidth_deg=width
+            )
+        if self.beamwidth_deg not in (None, 360) or (name == "isotropic" and self.vertical_beamwidth_deg):
+            raise InputError(f"An {name} antenna has no such beamwidth. Leave it out, or choose a sector.")
+        return Antenna(name=name)
+
+    def _check_aim(self) -> None:
+        if self.pattern.is_directional and self.azimuth_deg is None:
+            remark = "has a directional antenna but no azimuth, so it faces north. Give azimuth_deg."
+        elif self.pattern.is_isotropic and (self.tilt_deg or self.azimuth_deg):
+            remark = "radiates equally all round, so its azimuth and tilt do nothing. Choose a sector."
+        else:
+            return
+        warnings.warn(f"Site {self.id!r} {remark}", DataWarning, stacklevel=4)
+
+
+def parse_frequency(text: str) -> float:
+    """The frequency in GHz of a text such as "3.5 GHz" or "900MHz". A bare number is refused."""
+    written = str(text).strip()
+    match = re.fullmatch(r"(\d+[.,]?\d*(?:e[+-]?\d+)?|\.\d+)\s*([gmk]?hz)?", written.lower())
+    if not match:
+        raise InputError(f"Cannot read the frequency {written!r}. Write it like 3.5GHz or 900MHz.")
+    number, unit = match.groups()
+    if not unit:
+        raise InputError(f"The frequency {written} has no unit. Write {written}GHz or {written}MHz.")
+    if unit != "ghz" and re.fullmatch(r"[1-9]\d?,\d{3}", number):
+        number = number.replace(",", "")  # as a decimal comma it would be far below the range
+    return _checked_frequency(float(number.replace(",", ".")) / UNITS_PER_GHZ[unit])
+
+
+def _checked_frequency(value: object) -> float:
+    frequency_ghz = checked_number("frequency_ghz", value)
+    low, high = FREQUENCY_RANGE_GHZ
+    if not low <= frequency_ghz <= high:
+        cure = "Check the unit."
+        if low <= frequency_ghz / 1e3 <= high:
+            cure = f"If {frequency_ghz:g} MHz is meant, that is {frequency_ghz / 1e3:g} GHz."
+        raise InputError(f"The frequency {frequency_ghz:g} GHz is outside {low:g} to {high:g} GHz. {cure}")
+    return frequency_ghz
