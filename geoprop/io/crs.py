@@ -1,0 +1,156 @@
+"""Choosing a CRS whose metres are true, and moving things into it."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import NDArray
+
+from geoprop.errors import InputError
+
+Bounds = tuple[float, float, float, float]  # west, south, east, north: x first, whatever the CRS declares
+
+LONLAT = pyproj.CRS("EPSG:4326")
+SCALE_TOLERANCE = 0.005
+_MAX_CONVERGENCE_DEG = 30.0
+_GEOD = pyproj.Geod(ellps="WGS84")
+
+
+def parse_crs(value: Any) -> pyproj.CRS:
+    """The horizontal CRS that a user or a file names. 'local' means metres with no place on the Earth."""
+    if isinstance(value, str) and value.strip().lower() == "local":
+        return _local_crs(1.0)
+    try:
+        crs = pyproj.CRS.from_user_input(value)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(
+            f"{str(value)[:80]!r} is not a known CRS. Give a code such as EPSG:25832, a PROJ string, "
+            "or 'local' for plain metres."
+        ) from error
+    if crs.is_compound:
+        crs = crs.sub_crs_list[0]
+    if crs.is_engineering:
+        return _local_crs(crs.axis_info[0].unit_conversion_factor)
+    if not (crs.is_projected or crs.is_geographic):
+        raise InputError(f"{crs.name} is not a map's CRS. Give a projected or lon/lat one with --crs (crs=).")
+    return crs.to_2d() if len(crs.axis_info) > 2 else crs
+
+
+def source_crs(declared: Any, given: Any, name: str, notes: list[str]) -> pyproj.CRS:
+    """The CRS of a file's coordinates: the one that the user gives, else the one that it declares."""
+    if given is None:
+        if not declared:
+            raise InputError(
+                f"{name} has no CRS. Name it with --crs (crs=): EPSG:4326 for lon/lat, a code such as "
+                "EPSG:25832, or 'local' for plain metres."
+            )
+        return parse_crs(declared)
+    crs = parse_crs(given)
+    if declared and not (own := pyproj.CRS.from_user_input(declared)).to_2d().equals(
+        crs, ignore_axis_order=True
+    ):
+        notes.append(f"{name} declares {own.name}, but its coordinates were taken as {crs.name}, as asked.")
+    return crs
+
+
+def metric_crs(crs: pyproj.CRS, extent: Bounds, part: Bounds | None = None) -> pyproj.CRS:
+    """`crs` if its metres are true to 0.5 % over `extent`, else the UTM zone there.
+
+    `extent` is that of the whole file, so that every window of it gets the same answer. Only where no one CRS
+    suits the whole does the `part` that is being read decide. Both are in `crs`.
+    """
+    check_extent(crs, extent)
+    for bounds in (extent, part) if part else (extent,):
+        west, south, east, north = bounds
+        x = [(west + east) / 2, west, west, east, east]
+        y = [(south + north) / 2, south, north, south, north]
+        lon, lat = np.array(transformer(crs, LONLAT).transform(x, y))
+        if not np.isfinite([lon, lat]).all():
+            continue
+        if crs.is_projected and _is_true(crs, lon, lat):
+            return crs
+        zone = int((lon[0] + 180) // 6) % 60 + 1
+        utm = pyproj.CRS.from_epsg((32600 if lat[0] >= 0 else 32700) + zone)
+        if _is_true(utm, lon, lat):
+            return utm
+    raise InputError(
+        f"No map in true metres can hold {describe_bounds(bounds, crs)}. Check the CRS (--crs), remove stray "
+        "features, or work on one city at a time."
+    )
+
+
+def check_extent(crs: pyproj.CRS, extent: Bounds) -> None:
+    """Refuse coordinates that cannot be the lon/lat that they are said to be."""
+    west, south, east, north = extent
+    degrees = math.degrees(crs.axis_info[0].unit_conversion_factor)
+    reach_x, reach_y = max(abs(west), abs(east)), max(abs(south), abs(north))
+    if crs.is_geographic and (reach_x * degrees > 360 or reach_y * degrees > 90):
+        cure = (
+            "Latitude seems to come first: swap the axes."
+            if reach_x <= 90 and reach_y <= 180
+            else "Name their real CRS with --crs (crs=)."
+        )
+        raise InputError(
+            f"The coordinates should be lon/lat ({crs.name}), but x reaches {reach_x:,.0f} and y "
+            f"{reach_y:,.0f}. {cure}"
+        )
+
+
+@lru_cache(maxsize=32)
+def transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
+    """A transformer that takes and gives x (east) first."""
+    try:
+        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"Cannot convert from {source.name} to {target.name}. Name another CRS with --crs (crs=)."
+        ) from error
+
+
+def project(geometries: Any, source: pyproj.CRS, target: pyproj.CRS) -> Any:
+    """Shapely geometries in another CRS, without Z."""
+    if source == target:
+        return shapely.force_2d(geometries) if np.any(shapely.has_z(geometries)) else geometries
+    return shapely.transform(geometries, transformer(source, target).transform, interleaved=False)
+
+
+def project_bounds(bounds: Bounds, source: pyproj.CRS, target: pyproj.CRS) -> Bounds:
+    """The box in `target` that holds a box in `source`; infinite where it cannot be converted."""
+    if source == target:
+        return bounds
+    x, y = np.meshgrid(np.linspace(bounds[0], bounds[2], 11), np.linspace(bounds[1], bounds[3], 11))
+    x, y = transformer(source, target).transform(x, y)
+    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+def describe_bounds(bounds: Bounds, crs: pyproj.CRS) -> str:
+    """A box in words, as lon/lat and, for a projected CRS, as x/y too."""
+    lonlat = project_bounds(bounds, crs, LONLAT)
+    words = []
+    if np.isfinite(lonlat).all():
+        words.append("lon {0:.4f} to {2:.4f}, lat {1:.4f} to {3:.4f}".format(*lonlat))
+    if crs.is_projected or not words:
+        words.append("x {0:.0f} to {2:.0f}, y {1:.0f} to {3:.0f}".format(*bounds))
+    return "; ".join(words)
+
+
+def _local_crs(metres_per_unit: float) -> pyproj.CRS:
+    plane = pyproj.CRS(f"+proj=tmerc +lat_0=0 +lon_0=0 +k=1 +datum=WGS84 +to_meter={metres_per_unit!r}")
+    return pyproj.CRS.from_json_dict(plane.to_json_dict() | {"name": "Local coordinates"})
+
+
+def _is_true(crs: pyproj.CRS, lon: NDArray[np.float64], lat: NDArray[np.float64]) -> bool:
+    """Whether a step on the ground has the same length on the map, with x about east and y about north."""
+    step_m = np.full(len(lon), 100.0)
+    forward = transformer(LONLAT, crs).transform
+    here = np.array(forward(lon, lat))
+    ends = np.array([forward(*_GEOD.fwd(lon, lat, np.full(len(lon), az), step_m)[:2]) for az in (90.0, 0.0)])
+    if not (np.isfinite(here).all() and np.isfinite(ends).all()):
+        return False
+    jacobian = ((ends - here) / step_m).T
+    scales = np.linalg.svd(jacobian, compute_uv=False)
+    upright = np.diagonal(jacobian, axis1=1, axis2=2) > math.cos(math.radians(_MAX_CONVERGENCE_DEG))
+    return bool((abs(scales - 1) <= SCALE_TOLERANCE).all() and upright.all())

@@ -1,0 +1,80 @@
+"""What every vector format is opened as."""
+
+import re
+from collections.abc import Callable, Iterable
+from enum import Enum
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from geoprop.errors import InputError
+from geoprop.io.crs import Bounds
+from geoprop.io.window import meets
+
+MAX_FEATURES = 5_000_000  # in one read: twenty times the centre of Tokyo, and about 10 GB
+
+
+class Theme(Enum):
+    """What is wanted from a file that may hold several things."""
+
+    BUILDINGS = "buildings"
+    STREETS = "streets"
+
+
+class Features(NamedTuple):
+    """An opened layer.
+
+    Attributes:
+        crs: what the file declares, or None.
+        extent: of the whole layer; NaN if it is empty.
+        read: gives the features whose boxes meet some bounds (None for all), in the file's order.
+    """
+
+    crs: Any
+    extent: Bounds
+    read: Callable[[Bounds | None], gpd.GeoDataFrame]
+
+
+def in_memory(frame: gpd.GeoDataFrame) -> Features:
+    boxes = shapely.bounds(frame.geometry.to_numpy())
+    return Features(
+        frame.crs, extent_of(boxes), lambda bounds: frame if bounds is None else frame[meets(boxes, bounds)]
+    )
+
+
+def extent_of(boxes: NDArray[np.float64]) -> Bounds:
+    boxes = boxes[np.isfinite(boxes).all(axis=1)]
+    if not len(boxes):
+        return (np.nan,) * 4
+    return (*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
+
+
+def check_count(number: int, name: str) -> None:
+    if number > MAX_FEATURES:
+        raise InputError(
+            f"{name} has more than {MAX_FEATURES:,} features to read, which is the limit. "
+            "Cut out the city that you need, or work on a smaller area."
+        )
+
+
+def plain(name: object) -> str:
+    """A column's name without case or punctuation, which formats and people change freely."""
+    return re.sub(r"[\W_]+", "", str(name)).casefold()
+
+
+def find_column(frame: pd.DataFrame, names: Iterable[str]) -> Any:
+    """The label of the first of `names` that the frame has, or None."""
+    labels = {plain(label): label for label in reversed(frame.columns)}
+    return next((labels[plain(name)] for name in names if plain(name) in labels), None)
+
+
+def words(frame: pd.DataFrame, *names: str) -> pd.Series:
+    """The first of these columns as lower-case text; empty where it, or a value, is missing."""
+    label = find_column(frame, names)
+    if label is None:
+        return pd.Series("", frame.index, "string")
+    return frame[label].astype("string").fillna("").str.strip().str.lower()

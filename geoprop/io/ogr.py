@@ -1,0 +1,102 @@
+"""The formats that GDAL reads: GeoPackage, shapefile, GeoJSON, FlatGeobuf and the rest, zipped or not."""
+
+import re
+import warnings
+import zipfile
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pyogrio
+
+from geoprop.errors import InputError
+from geoprop.io.crs import Bounds
+from geoprop.io.features import Features, Theme, check_count, in_memory
+
+_ZIPPED_SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gml", ".kml", ".tab", ".mif"}
+_INDEXED_DRIVERS = {"GPKG", "ESRI Shapefile", "FlatGeobuf", "OpenFileGDB", "SQLite"}
+_SHAPES = {Theme.BUILDINGS: "Polygon|Surface", Theme.STREETS: "Line|Curve"}
+_NAMES = {
+    Theme.BUILDINGS: "building|footprint|bldg|b[aâ]timent|geb(ae|ä)ude|edifici|pand",
+    Theme.STREETS: "street|road|highway|route|stra(ss|ß)e|edges",
+}
+
+
+class _Layer(NamedTuple):
+    dataset: str
+    name: str
+    shape: str
+
+
+def open_ogr(path: Path, theme: Theme, layer: str | None) -> Features:
+    chosen = _choose(_layers(path), theme, layer, path.name)
+    info = pyogrio.read_info(chosen.dataset, layer=chosen.name, force_total_bounds=True)
+
+    def read(bounds: Bounds | None) -> gpd.GeoDataFrame:
+        if bounds is None:
+            check_count(info["features"], path.name)
+        frame = _read(chosen, bbox=bounds)
+        check_count(len(frame), path.name)
+        # GDAL gives null shapes, or fewer of them, for a file that stops early.
+        if info["driver"] == "ESRI Shapefile":
+            _check_shapefile(Path(chosen.dataset))
+        return frame
+
+    if info["driver"] in _INDEXED_DRIVERS and info["total_bounds"] is not None:
+        extent = info["total_bounds"] if info["features"] else (np.nan,) * 4
+        return Features(info["crs"], extent, read)
+    return in_memory(read(None))
+
+
+def _read(layer: _Layer, **options: Any) -> gpd.GeoDataFrame:
+    with warnings.catch_warnings():
+        # Unclosed rings, ring order and M values: the cleaning deals with the first two and needs no M.
+        warnings.filterwarnings("ignore", "Non closed ring|.*invalid winding order|Measured|Several features")
+        frame = pyogrio.read_dataframe(
+            layer.dataset, layer=layer.name, fid_as_index=True, force_2d=True, on_invalid="fix", **options
+        )
+    return frame.sort_index(kind="stable")  # a spatial index has an order of its own
+
+
+def _layers(path: Path) -> list[_Layer]:
+    datasets = [str(path)]
+    if path.suffix.lower() == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            members = [PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name]
+        inside = {member for member in members if member.suffix.lower() in _ZIPPED_SUFFIXES}
+        inside |= {member.parent for member in members if member.parent.suffix.lower() == ".gdb"}
+        datasets = [f"/vsizip/{path.resolve().as_posix()}/{member}" for member in sorted(inside)]
+    return [
+        _Layer(dataset, name, shape)
+        for dataset in datasets
+        for name, shape in pyogrio.list_layers(dataset)
+        if shape is not None
+    ]
+
+
+def _choose(layers: list[_Layer], theme: Theme, wanted: str | None, name: str) -> _Layer:
+    listing = ", ".join(f"{layer.name} ({layer.shape})" for layer in layers)
+    if not layers:
+        raise InputError(f"{name} has no layer with geometry. Give a file of {theme.value}.")
+    if wanted is not None:
+        exact = [layer for layer in layers if layer.name == wanted]
+        for layer in exact or [layer for layer in layers if layer.name.lower() == str(wanted).lower()]:
+            return layer
+        raise InputError(f"{name} has no layer {wanted!r}. Its layers are: {listing}.")
+    shaped = [layer for layer in layers if re.search(f"{_SHAPES[theme]}|Unknown|Collection", layer.shape)]
+    named = [layer for layer in shaped if re.search(_NAMES[theme], layer.name.lower())]
+    exact = [layer for layer in named if layer.name.lower() == theme.value]
+    for candidates in (layers, shaped, named, exact):
+        if len(candidates) == 1:
+            return candidates[0]
+    cure = "Choose one with --layer (layer=)" if theme is Theme.BUILDINGS else "Name one of them 'streets'"
+    raise InputError(f"It is not evident which layer of {name} holds the {theme.value}: {listing}. {cure}.")
+
+
+def _check_shapefile(path: Path) -> None:
+    if path.suffix.lower() == ".shp" and path.is_file():
+        with path.open("rb") as file:
+            stated_bytes = 2 * int.from_bytes(file.read(28)[24:], "big")
+        if path.stat().st_size < stated_bytes:
+            raise InputError(f"{path.name} is truncated. Copy or download it again.")

@@ -1,0 +1,87 @@
+"""The part of a large file that a job needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyproj
+from numpy.typing import ArrayLike, NDArray
+
+from geoprop.errors import InputError
+from geoprop.io.crs import LONLAT, Bounds, describe_bounds, metric_crs, project_bounds
+
+
+class Window(NamedTuple):
+    """A box, which may be a single point, and a margin around it.
+
+    Attributes:
+        bounds: west, south, east, north.
+        lonlat: whether `bounds` is WGS 84 lon/lat; otherwise it is in the CRS of the buildings file.
+        margin_m: added on every side, along the axes of the city's CRS.
+    """
+
+    bounds: Bounds
+    lonlat: bool = True
+    margin_m: float = 0.0
+
+    @classmethod
+    def around(cls, x: ArrayLike, y: ArrayLike, *, lonlat: bool, margin_m: float) -> "Window":
+        """The window that reaches `margin_m` beyond some points."""
+        x, y = np.asarray(x, float), np.asarray(y, float)
+        return cls((float(x.min()), float(y.min()), float(x.max()), float(y.max())), lonlat, margin_m)
+
+    def in_city(self, source_crs: pyproj.CRS, city_crs: pyproj.CRS) -> Bounds:
+        """The box, margin included, in the city's CRS."""
+        own = LONLAT if self.lonlat else source_crs
+        return grow(project_bounds(self.bounds, own, city_crs), self.margin_m)
+
+    def in_source(self, source_crs: pyproj.CRS) -> Bounds:
+        """The box, without its margin, in the file's CRS."""
+        return project_bounds(self.bounds, LONLAT, source_crs) if self.lonlat else self.bounds
+
+
+def locate(
+    window: Window | None, source_crs: pyproj.CRS, extent: Bounds, name: str
+) -> tuple[pyproj.CRS, Bounds | None]:
+    """The city's CRS, and the window's box in it, for a file whose data cover `extent` in `source_crs`."""
+    if window is None:
+        return metric_crs(source_crs, extent), None
+    west, south, east, north = window.bounds
+    if not (west <= east and south <= north and 0 <= window.margin_m < np.inf):
+        raise InputError(f"{window} is not a box. Give west, south, east, north, and a margin of 0 or more.")
+    # Held to the data, so that a window that is far off gets the message below and no other.
+    part = np.clip(window.in_source(source_crs), extent[:2] * 2, extent[2:] * 2)
+    crs = metric_crs(source_crs, extent, tuple(part))
+    area = window.in_city(source_crs, crs)
+    if not (np.isfinite(area).all() and meets(project_bounds(area, crs, source_crs), extent)):
+        raise missed(window, source_crs, extent, name)
+    return crs, area
+
+
+def missed(window: Window, source_crs: pyproj.CRS, extent: Bounds, name: str) -> InputError:
+    """The error for a window that holds none of the data."""
+    west, south, east, north = window.bounds
+    first, second, digits = ("lon", "lat", 5) if window.lonlat else ("x", "y", 0)
+    place = f"{first} {(west + east) / 2:.{digits}f}, {second} {(south + north) / 2:.{digits}f}"
+    swapped = window._replace(bounds=(south, west, north, east))
+    near = grow(extent, max(extent[2] - extent[0], extent[3] - extent[1]) / 2)
+    cure = "Check the position, and the file's CRS."
+    if not meets(window.in_source(source_crs), near):
+        if meets(swapped.in_source(source_crs), near):
+            cure = f"{first} and {second} look swapped: give {first} first."
+        elif meets(window._replace(lonlat=not window.lonlat).in_source(source_crs), near):
+            cure = f"The position looks like {'x/y' if window.lonlat else 'lon/lat'}: give it as such."
+    return InputError(
+        f"The position ({place}) is outside the data: {name} has nothing within {window.margin_m:,.0f} m. "
+        f"It covers {describe_bounds(extent, source_crs)}. {cure}"
+    )
+
+
+def grow(bounds: Bounds, margin: float) -> Bounds:
+    west, south, east, north = bounds
+    return west - margin, south - margin, east + margin, north + margin
+
+
+def meets(boxes: ArrayLike, bounds: Bounds) -> NDArray[np.bool_]:
+    """Whether a box, or each row of an array of boxes, touches `bounds`."""
+    west, south, east, north = np.asarray(boxes, float).T
+    return (west <= bounds[2]) & (east >= bounds[0]) & (south <= bounds[3]) & (north >= bounds[1])
