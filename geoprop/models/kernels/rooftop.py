@@ -1,0 +1,179 @@
+"""Over the roofs, section 4.2.2."""
+
+import math
+from typing import NamedTuple
+
+from geoprop._jit import kernel
+from geoprop.models.kernels.basic import LIGHT_M_PER_NS, SHORTEST_M, free_space
+
+_SHALLOWEST_M = 0.1  # The floor of hr - h2 and of hr.
+_MOST_REFLECTIONS = 5
+
+
+class _Screens(NamedTuple):
+    """L1 and L2 without their terms in distance, since (30) needs each at two distances."""
+
+    settled_db: float
+    kd: float
+    depth_m: float  # hr - h1, or 0 above the roofs
+    steep_db: float  # the first case of Q; infinite at and below the roofs
+    grazing_db: float  # its second or third case
+
+
+@kernel
+def _screens(
+    frequency_ghz: float, lg_f: float, dh: float, hr: float, b: float, metropolitan: bool
+) -> _Screens:
+    lg_b = math.log10(b)
+    high_band = frequency_ghz > 2
+    kf = -8.0 if high_band else -4 + (1.5 if metropolitan else 0.7) * (frequency_ghz / 0.925 - 1)
+    settled_db = kf * lg_f - 9 * lg_b
+    grazing_db = -20 * lg_b
+    if dh > 0:
+        settled_db += (71.4 if high_band else 54.0) - 18 * math.log10(1 + dh)
+        lg_wavelength = math.log10(1000 * LIGHT_M_PER_NS) - lg_f
+        steep_db = -20 * math.log10(2.35) - 18 * math.log10(dh) - 9 * (lg_b - lg_wavelength)
+        return _Screens(settled_db, 18.0, 0.0, steep_db, grazing_db)
+    lower_dh = (0.00023 * b * b - 0.1827 * b - 9.4978) / lg_f**2.938 + 0.000781 * b + 0.06923
+    if dh < min(lower_dh, -0.01):  # Far outside its range the fit turns positive, past the pole of 1/t.
+        t = math.atan(dh / b)
+        spreading = LIGHT_M_PER_NS / (frequency_ghz * math.sqrt(dh * dh + b * b))
+        grazing_db -= 10 * math.log10(spreading * ((1 / t - 1 / (2 * math.pi + t)) / (2 * math.pi)) ** 2)
+    return _Screens(settled_db + (73.0 if high_band else 54.0), 18 - 15 * dh / hr, -dh, math.inf, grazing_db)
+
+
+@kernel
+def _l1(screens: _Screens, d: float, lg_d: float) -> float:
+    return screens.settled_db + 1.6e-3 * screens.depth_m * min(d, 500.0) + screens.kd * (lg_d - 3)  # (37)
+
+
+@kernel
+def _l2(screens: _Screens, lg_d: float) -> float:
+    # du is the height at which the first two cases of Q are equal, so the larger Q is the one that applies.
+    return min(screens.steep_db + 18 * lg_d, screens.grazing_db + 20 * lg_d)  # (42)
+
+
+@kernel
+def _multi_screen(screens: _Screens, d: float, lg_d: float, breakpoint_m: float) -> float:
+    """(30). l > ds is the same condition as d < dbp."""
+    lg_breakpoint = math.log10(breakpoint_m)
+    upper, lower = _l1(screens, breakpoint_m, lg_breakpoint), _l2(screens, lg_breakpoint)
+    gap, middle = upper - lower, (upper + lower) / 2
+    x = lg_d - lg_breakpoint
+    if gap == 0:
+        return _l2(screens, lg_d)
+    own = _l1(screens, d, lg_d) if x < 0 else _l2(screens, lg_d)
+    if gap > 0:
+        return middle + math.tanh(abs(x) / 0.1) * (own - middle)
+    shift = gap / 2 * (1 + math.tanh(x / (0.0417 * gap)))
+    return own - shift if x < 0 else own + shift
+
+
+@kernel
+def rooftop_urban(
+    frequency_ghz: float,
+    distance_m: float,
+    h1_m: float,
+    h2_m: float,
+    roof_height_m: float,
+    built_length_m: float,
+    building_separation_m: float,
+    street_width_m: float,
+    street_angle_deg: float,
+    metropolitan: bool,
+) -> float:
+    """Section 4.2.2.1, (23) to (47). d, l, b and w are held at 1 m, and hr - h2 at 0.1 m.
+
+    It is continuous in d, at h1 - hr = du, and at h1 = hr, where Lmsd is L2(d). The equations' own jumps are:
+
+    - at h1 - hr = dl, under a metre below the roofs, where Q changes case: about 1.5 dB for b = 15 m, more
+      for closer rows;
+    - where Lupp - Llow changes sign while d is within a factor of 2 of dbp: under 1 dB;
+    - at 2 GHz, where ka and kf change;
+    - at phi = 35 degrees: 0.11 dB.
+
+    It is also steep within a metre or two of h1 = hr, and around d = dbp = |h1 - hr| sqrt(l / lambda),
+    where it moves from L1 to L2, which may lie 10 dB or more apart.
+    """
+    d = max(distance_m, SHORTEST_M)
+    lg_d, lg_f = math.log10(d), math.log10(1000 * frequency_ghz)
+    hr = max(roof_height_m, _SHALLOWEST_M)
+    dh = h1_m - hr
+    screens = _screens(frequency_ghz, lg_f, dh, hr, max(building_separation_m, SHORTEST_M), metropolitan)
+    built_m = max(built_length_m, SHORTEST_M)
+    breakpoint_m = max(abs(dh) * math.sqrt(built_m * frequency_ghz / LIGHT_M_PER_NS), 1e-6)  # (36)
+
+    if street_angle_deg < 35:  # (26)
+        orientation_db = -10 + 0.354 * street_angle_deg
+    elif street_angle_deg < 55:
+        orientation_db = 2.5 + 0.075 * (street_angle_deg - 35)
+    else:
+        orientation_db = 4 - 0.114 * (street_angle_deg - 55)
+    canyon = max(hr - h2_m, _SHALLOWEST_M) ** 2 / max(street_width_m, SHORTEST_M)
+    to_street_db = -8.2 + 10 * lg_f + 10 * math.log10(canyon) + orientation_db  # (25)
+
+    free_db = 32.4 + 20 * (lg_d - 3) + 20 * lg_f  # (24)
+    return free_db + max(to_street_db + _multi_screen(screens, d, lg_d, breakpoint_m), 0.0)
+
+
+class _Canyon(NamedTuple):
+    width_m: float
+    drop_m: float  # h1 - h2
+    stride_m: float  # A(k+1) - A(k)
+    sine_squared: float  # of phi
+
+
+@kernel
+def _reach(canyon: _Canyon, k: int) -> float:
+    """dk of (50): how far away a wave reflected k times still arrives."""
+    across = canyon.stride_m * (k + 0.5) - k * canyon.width_m  # (56)
+    return math.sqrt(across**2 / canyon.sine_squared + canyon.drop_m**2)
+
+
+@kernel
+def _reflected(canyon: _Canyon, frequency_ghz: float, k: int, reach_m: float) -> float:
+    """Lk of (51). By (57), the unfolded path is dk with Ak in place of Bk across the street."""
+    unfolded = canyon.stride_m * (k + 0.5)  # (55)
+    path_m = math.sqrt(reach_m**2 + unfolded**2 - (unfolded - k * canyon.width_m) ** 2)
+    return free_space(frequency_ghz, path_m) - 20 * math.log10(0.4) * k
+
+
+@kernel
+def rooftop_suburban(
+    frequency_ghz: float,
+    distance_m: float,
+    h1_m: float,
+    h2_m: float,
+    roof_height_m: float,
+    street_width_m: float,
+    street_angle_deg: float,
+) -> float:
+    """Section 4.2.2.2, (48) to (57). Continuous everywhere.
+
+    It tends to free space as phi or hr - h2 tends to 0, because the model then sees a direct wave.
+    Outside the model's range, h1 - hr is held at 1 m, hr - h2 at 0.1 m, and dRD between d0 and d5.
+    """
+    depth_m = max(roof_height_m - h2_m, _SHALLOWEST_M)
+    drop_m = depth_m + max(h1_m - roof_height_m, SHORTEST_M)
+    width_m = max(street_width_m, SHORTEST_M)
+    sine_squared = max(math.sin(math.radians(street_angle_deg)) ** 2, 1e-12)
+    canyon = _Canyon(width_m, drop_m, width_m * drop_m / depth_m, sine_squared)
+    near_m = _reach(canyon, 0)
+    if distance_m <= near_m:
+        return free_space(frequency_ghz, distance_m)
+
+    d1, d2, d3, d4 = _reach(canyon, 1), _reach(canyon, 2), _reach(canyon, 3), _reach(canyon, 4)
+    diffracted_from_m = (0.25 * (d3 + d4) - 0.16 * d1 - 0.35 * d2) * math.log10(frequency_ghz)
+    diffracted_from_m += 0.25 * d1 + 0.56 * d2 + 0.1 * (d3 + d4)  # (52)
+    reflected_m = min(distance_m, max(diffracted_from_m, near_m))
+    k, far_m = 1, d1
+    while far_m < reflected_m and k < _MOST_REFLECTIONS:
+        k += 1
+        near_m, far_m = far_m, _reach(canyon, k)
+    reflected_m = min(reflected_m, far_m)
+    near_db, far_db = (
+        _reflected(canyon, frequency_ghz, k - 1, near_m),
+        _reflected(canyon, frequency_ghz, k, far_m),
+    )
+    loss_db = near_db + (far_db - near_db) * (reflected_m - near_m) / (far_m - near_m)  # (49), (53)
+    return loss_db + 32.1 * math.log10(distance_m / reflected_m)

@@ -1,0 +1,81 @@
+"""The coefficients of P.1411's loss models. Rows hold only floats, so jitted code can read them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+
+class SiteGeneral(NamedTuple):
+    """Equation (1), and the standard deviation of the loss about it."""
+
+    alpha: float
+    beta: float
+    gamma: float
+    sigma_db: float
+
+
+# Table 4
+BELOW_ROOFS_LOS = SiteGeneral(2.07, 31.23, 2.06, 4.91)
+BELOW_ROOFS_HIGH_RISE = SiteGeneral(3.73, 16.02, 2.26, 7.62)
+BELOW_ROOFS_LOW_RISE = SiteGeneral(4.52, 6.04, 2.14, 8.02)
+BELOW_ROOFS_RESIDENTIAL = SiteGeneral(3.01, 18.8, 2.07, 3.07)
+# Table 8
+ABOVE_ROOFS_LOS = SiteGeneral(2.29, 28.6, 1.96, 3.48)
+ABOVE_ROOFS_HIGH_RISE = SiteGeneral(4.39, -6.27, 2.30, 6.89)
+
+STREET_LEVEL_SIGMA_DB = 7.0  # (59), (62)
+
+
+class MorphologyClass(NamedTuple):
+    """Tables 25 to 29. Each spread is its scale times the distance in metres to its power."""
+
+    h1_m: float
+    density_percent: float
+    mean_height_m: float
+    rayleigh_m: float
+    exponent: float
+    sigma_db: float
+    delay_scale_ns: float
+    delay_power: float
+    departure_scale_deg: float
+    departure_power: float
+    arrival_scale_deg: float
+    arrival_power: float
+
+
+# In the order of geoprop.columns.MORPHOLOGIES: code n is row n - 1.
+MORPHOLOGY_CLASSES = tuple(
+    MorphologyClass(*map(float, row))
+    for row in (
+        (50, 40, 34.8, 18, 3.3, 9.3, 237, 0.072, 107, -0.13, 214, -0.27),
+        (50, 30, 34.4, 18, 2.9, 6.3, 258, 0.074, 116, -0.18, 147, -0.17),
+        (50, 20, 34.2, 18, 2.5, 3.6, 256, 0.11, 250, -0.31, 140, -0.14),
+        (30, 40, 19.5, 10, 2.8, 4.7, 224, 0.095, 115, -0.22, 127, -0.15),
+        (30, 30, 19.6, 10, 2.6, 4.9, 196, 0.12, 232, -0.33, 143, -0.16),
+        (30, 20, 19.4, 10, 2.3, 2.7, 172, 0.19, 264, -0.37, 132, -0.13),
+        (20, 40, 9.1, 6, 2.4, 1.3, 163, 0.18, 192, -0.33, 109, -0.09),
+        (20, 30, 9.4, 6, 2.3, 1.8, 116, 0.23, 141, -0.29, 124, -0.11),
+        (20, 20, 9.5, 6, 2.2, 1.8, 90, 0.29, 113, -0.24, 94, -0.06),
+    )
+)
+
+# P.833 woodland: (GHz, dB/m, greatest loss in dB).
+WOODLAND = (
+    (0.1059, 0.04, 9.4),
+    (0.466475, 0.12, 18.0),
+    (0.949, 0.17, 26.5),
+    (1.8522, 0.30, 29.0),
+    (2.1175, 0.34, 34.1),
+)
+
+
+def woodland_figures(frequency_ghz: float) -> tuple[float, float]:
+    """The loss per metre and the greatest loss of woodland, interpolated in the logarithm of frequency.
+
+    Above the measurements (`validity.WOODLAND`) the first grows by 0.2 dB/m per GHz and the second is held.
+    """
+    frequencies, per_metre, greatest = np.transpose(WOODLAND)
+    at, knots = math.log(frequency_ghz), np.log(frequencies)
+    beyond = 0.2 * max(frequency_ghz - frequencies[-1], 0)
+    return float(np.interp(at, knots, per_metre) + beyond), float(np.interp(at, knots, greatest))
