@@ -28,29 +28,6 @@ _HEIGHT_NAMES = (
     *("heightroof", "height_agl", "hgt_agl", "hauteur", "hoehe", "höhe", "hoogte", "altura", "altezza"),
     *("wysokosc", "korkeus", "高さ", "計測高さ"),
 )
-    "height_m",
-    "height",
-    "building:height",
-    "measuredHeight",
-    "height_ft",
-    "height_feet",
-    "bldg_height",
-    "bld_height",
-    "heightroof",
-    "height_agl",
-    "hgt_agl",
-    "hauteur",
-    "hoehe",
-    "höhe",
-    "gebaeudehoehe",
-    "hoogte",
-    "altura",
-    "altezza",
-    "wysokosc",
-    "korkeus",
-    "高さ",
-    "計測高さ",
-]
 _HEIGHT_HINT = re.compile("height|hgt|hoehe|höhe|haut|hoog|altur|altez")
 _NOT_HEIGHT_HINT = re.compile("min|base|ground|eave|floor|storey|source|src|err|std|var|conf|date|roofheight")
 _LEVEL_HINT = re.compile("roof|dak|toit|dach|top|elev|alt|level|abs|asl|^z|z$")
@@ -59,21 +36,6 @@ _STOREY_NAMES = (
     *("building:levels", "levels", "num_floors", "storeysAboveGround", "storeys", "stories", "floors"),
     *("num_stories", "n_floors", "building_l", "nombre_d_etages", "nb_etages", "etages", "geschosse"),
 )
-    "building:levels",
-    "levels",
-    "num_floors",
-    "storeysAboveGround",
-    "storeys",
-    "stories",
-    "floors",
-    "num_stories",
-    "n_floors",
-    "building_l",
-    "nombre_d_etages",
-    "nb_etages",
-    "etages",
-    "geschosse",
-]
 
 
 class HeightOptions(NamedTuple):
@@ -104,9 +66,7 @@ def stated_heights(table: pd.DataFrame, options: HeightOptions, name: str, notes
         ground_m = _lengths(table, _named(table, options.ground_column, name), unit_m, notes)
         ground_m = np.where((ground_m > -500) & (ground_m < 9000), ground_m, np.nan)  # the rest is nodata
         if np.isnan(ground_m).all():
-            raise InputError(
-                f"{options.ground_column!r} in {name} holds no elevations. Choose another."
-            )
+            raise InputError(f"{options.ground_column!r} in {name} is empty. Choose another.")
     if column is not None:
         height_m = _lengths(table, column, unit_m, notes)
         source[:] = f"column {column!r}"
