@@ -1,0 +1,112 @@
+"""The buildings as flat arrays of walls, with a grid that finds the building at a point."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from geoprop._jit import jit, kernel
+
+# Added to every antenna's position, so that none lies exactly on a wall or in line with two vertices.
+NUDGE_X, NUDGE_Y = 1.31e-6, 0.73e-6
+
+_CELL_M = 16.0
+_MOST_CELLS = 4_000_000
+
+
+class Prisms(NamedTuple):
+    """Building k has the walls `first_wall[k]:first_wall[k + 1]`, and lies on their left."""
+
+    walls: NDArray[np.float64]  # rows of ax, ay, bx, by
+    first_wall: NDArray[np.int64]
+    bounds: NDArray[np.float64]  # rows of west, south, east, north
+    ground: NDArray[np.float64]  # elevations
+    top: NDArray[np.float64]
+    first_member: NDArray[np.int32]  # per grid cell, row by row from the south-west
+    members: NDArray[np.int32]  # the buildings whose bounds touch each cell
+    west: float
+    south: float
+    cell_m: float
+    columns: int
+    rows: int
+
+
+def ring_segments(
+    polygons: NDArray[np.object_],
+) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
+    """Every edge with the interior on its left, and the ring and the polygon that it belongs to."""
+    rings, polygon = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    keep = np.flatnonzero((ring[1:] == ring[:-1]) & (points[1:] != points[:-1]).any(axis=1))
+    return np.hstack([points[keep], points[keep + 1]]), ring[keep], polygon[ring[keep]]
+
+
+def build_prisms(
+    polygons: NDArray[np.object_], ground: NDArray[np.float64], height: NDArray[np.float64]
+) -> Prisms:
+    walls, _, owner = ring_segments(polygons)
+    bounds = np.ascontiguousarray(shapely.bounds(polygons).reshape(-1, 4))
+    low, high = (bounds[:, :2].min(0), bounds[:, 2:].max(0)) if len(bounds) else (np.zeros(2), np.zeros(2))
+    cell = max(_CELL_M, float(np.sqrt(np.prod(high - low) / _MOST_CELLS)))
+    columns, rows = (int(count) + 1 for count in (high - low) / cell)
+    spans = ((bounds - np.tile(low, 2)) / cell).astype(np.int64)
+    first_wall = np.searchsorted(owner, np.arange(len(polygons) + 1))
+    grid = _fill_grid(spans, columns, rows)
+    return Prisms(
+        walls,
+        first_wall,
+        bounds,
+        np.array(ground, float),
+        ground + height,
+        *grid,
+        low[0],
+        low[1],
+        cell,
+        columns,
+        rows,
+    )
+
+
+@jit
+def _fill_grid(
+    spans: NDArray[np.int64], columns: int, rows: int
+) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    first = np.zeros(columns * rows + 1, np.int32)
+    for building in range(len(spans)):
+        for row in range(spans[building, 1], spans[building, 3] + 1):
+            for column in range(spans[building, 0], spans[building, 2] + 1):
+                first[row * columns + column] += 1
+    for cell in range(1, len(first)):
+        first[cell] += first[cell - 1]
+    members = np.empty(first[-1], np.int32)
+    for building in range(len(spans)):
+        for row in range(spans[building, 1], spans[building, 3] + 1):
+            for column in range(spans[building, 0], spans[building, 2] + 1):
+                first[row * columns + column] -= 1
+                members[first[row * columns + column]] = building
+    return first, members
+
+
+@kernel
+def building_at(prisms: Prisms, x: float, y: float) -> int:
+    """The building whose footprint holds a point, or -1."""
+    column, row = (x - prisms.west) / prisms.cell_m, (y - prisms.south) / prisms.cell_m
+    if not (0 <= column < prisms.columns and 0 <= row < prisms.rows):
+        return -1
+    cell = int(row) * prisms.columns + int(column)
+    walls, bounds = prisms.walls, prisms.bounds
+    for member in range(prisms.first_member[cell], prisms.first_member[cell + 1]):
+        building = prisms.members[member]
+        if not (
+            bounds[building, 0] <= x <= bounds[building, 2]
+            and bounds[building, 1] <= y <= bounds[building, 3]
+        ):
+            continue
+        inside = False
+        for wall in range(prisms.first_wall[building], prisms.first_wall[building + 1]):
+            ax, ay, bx, by = walls[wall, 0] - x, walls[wall, 1] - y, walls[wall, 2] - x, walls[wall, 3] - y
+            inside ^= ((ay > 0) != (by > 0)) & ((ax * by > ay * bx) == (by > 0))
+        if inside:
+            return building
+    return -1
