@@ -1,0 +1,72 @@
+"""Numbers as people type them: decimal commas, grouped thousands, units, and degrees with minutes."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+BLANKS = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "\\n"})
+
+_PLAIN_MARKS = str.maketrans("\u2212\u2013\u2019\u2032\u201d\u00ba", "--''\"\u00b0")
+_NUMBER = re.compile(r"([+-]?(?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d|[.,]\d)[\d.,]*(?:e[+-]?\d+)?) ?(.*)")
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+_PART = r"(\d+(?:[.,]\d+)?)"
+_DEGREES = re.compile(
+    rf"([nsew+-]?) ?{_PART}[°d: ]*(?:(?<=[°d: ]){_PART}[': ]*(?:(?<=[': ]){_PART}[\"' ]*)?)?([nsew]?)"
+)
+
+
+def tidy(text: str) -> str:
+    """Lower case, with plain spaces, digits and signs, and without a spreadsheet's marks for text."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_PLAIN_MARKS))
+    return text.strip().removeprefix("'").removeprefix('="').strip('"' if text[:1] == "=" else "").lower()
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks that some tidy text shows, beyond doubt, to be decimal."""
+    numbers = (match[1] for text in texts if (match := _NUMBER.fullmatch(text)))
+    return {mark for number in numbers if (mark := _evident_mark(number))}
+
+
+def parse_number(text: str, marks: set[str]) -> tuple[float, str]:
+    """A tidy text's number and what follows it. `marks`, the decimal marks around it, settle "1,234".
+
+    A ValueError's message continues a sentence that begins with the text.
+    """
+    if not (match := _NUMBER.fullmatch(text)):
+        raise ValueError("is not a number. Correct it")
+    number, unit = match.groups()
+    mark = _evident_mark(number)
+    if mark is None:
+        if ("," in number and len(marks) != 1) or ("." in number and "," in marks):
+            whole, decimal = re.sub("[.,]", "", number), number.replace(",", ".")
+            raise ValueError(f"could be {whole} or {decimal}. Write {whole} or {decimal}0")
+        mark = "," if marks == {","} else "."
+    grouping = "." if mark == "," else ","
+    try:
+        if grouping in number and not _GROUPED[grouping].fullmatch(number.partition(mark)[0]):
+            raise ValueError
+        return float(re.sub(f"[ '{grouping}]", "", number).replace(",", ".")), unit
+    except ValueError:
+        raise ValueError("is not a number. Correct it") from None
+
+
+def parse_degrees(text: str, hemispheres: str) -> float:
+    """A tidy longitude ("ew") or latitude ("ns"), such as -1,556 or 1°33'22"w."""
+    match = _DEGREES.fullmatch(text)
+    if match and not (match[1] and match[5]) and (side := match[1] or match[5]) in "+- " + hemispheres:
+        degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups()[1:4])
+        if minutes < 60 and seconds <= 60 and (match[3] is None or degrees.is_integer()):
+            return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "s", "w") else 1)
+    if re.fullmatch(r"[+-]?\d*[.,]?\d+(e[+-]?\d+)?", text):
+        return float(text.replace(",", "."))
+    raise ValueError("is not an angle. Write decimal degrees, such as -1.556")
+
+
+def _evident_mark(number: str) -> str | None:
+    last = max(".,", key=number.rfind)
+    if last not in number:
+        return None
+    if number.count(last) > 1:
+        return "." if last == "," else ","
+    return None if _GROUPED[last].fullmatch(number) else last

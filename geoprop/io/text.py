@@ -1,0 +1,165 @@
+"""Text as people save it: any usual encoding and delimiter, with titles and blank rows."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from geoprop._files import PathLike
+from geoprop.errors import DataWarning, InputError
+
+Row = tuple[int, list[str]]  # the number that an editor or a spreadsheet shows, and the cells
+HeaderTest = Callable[[list[str]], bool]
+
+MAX_TEXT_BYTES = 2**30
+HEAD_ROWS = 50  # the header is among these
+_DELIMITERS = ",;\t| "
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Code pages, each with what its words look like and Western text does not.
+_CODE_PAGES = {"cp932": "[\u3041-\u30fc]{2}", "cp1251": "[\u0410-\u044f]{4}", "cp1252": ""}
+
+
+def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """A file's text with plain line ends. A code page that had to be guessed is named in a warning."""
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    try:
+        if file.stat().st_size > max_bytes:
+            raise InputError(f"{file.name} is over the limit of {max_bytes >> 20:,} MB for such a file.")
+        data = file.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's permissions.") from error
+    text = _decode(data, file.name).replace("\ufeff", "").rstrip("\x1a\0")
+    if re.search("[\0-\x08]", text[:65536]):
+        raise InputError(f"{file.name} is not a text file. Check that it is the right one.")
+    if not text.strip():
+        raise InputError(f"{file.name} is empty. Check the export.")
+    return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _decode(data: bytes, name: str) -> str:
+    encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+    for half, unmarked in ((data[1:400:2], "utf-16-le"), (data[:400:2], "utf-16-be")):
+        if encoding is None and half.count(0) > len(half) / 2:
+            encoding = unmarked
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding or b"\0" in data[:65536]:
+            raise InputError(f"{name} is damaged or not a text file. Save it again as UTF-8.") from error
+        line = data.count(b"\n", 0, error.start) + 1
+    text, encoding = data.decode("latin-1"), "latin-1"
+    for code_page, sign in _CODE_PAGES.items():
+        with suppress(UnicodeDecodeError):
+            if re.search(sign, decoded := data.decode(code_page)):
+                text, encoding = decoded, code_page
+                break
+    word = re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", text.split("\n", line)[line - 1])[0]
+    warnings.warn(
+        f"{name} is not UTF-8, so it was read as {encoding}: line {line} has {word!r}. "
+        "If that is misspelt, save the file as UTF-8.",
+        DataWarning,
+        stacklevel=2,
+    )
+    return text
+
+
+def read_delimited(path: PathLike, is_header: HeaderTest | None = None) -> pd.DataFrame:
+    """A delimited file's cells as trimmed text, indexed by line number.
+
+    The header is the first row that `is_header` accepts, or failing that the first full one.
+    """
+    text, name = read_text(path), Path(path).name
+    if csv.field_size_limit() < MAX_TEXT_BYTES:
+        csv.field_size_limit(MAX_TEXT_BYTES)  # one outline as WKT can pass the default
+    delimiters = _DELIMITERS
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's own hint
+        delimiters, text = declared[1], text[declared.end() - 1 :]
+    heads = {mark: list(islice(_rows(text[: 2**20], mark), HEAD_ROWS)) for mark in delimiters}
+
+    def merit(mark: str) -> tuple[bool, bool, int, int]:
+        header = _header(heads[mark], is_header)
+        width = len(header[1])
+        agreeing = sum(len(cells) == width for _, cells in heads[mark])
+        return bool(is_header and is_header(header[1])), width > 1 and mark != " ", agreeing, width
+
+    delimiter = max(delimiters, key=merit)
+    rows = list(_rows(text, delimiter))
+    if rows and text.count('"') % 2 and text.rstrip().count("\n") >= rows[-1][0]:
+        last_line, cells = rows[-1]
+        if any("\n" in cell for cell in cells):
+            raise InputError(f'{name}, row {last_line}: a quotation mark (") is never closed. Remove it.')
+    table = tabulate(rows, name, is_header)
+    if len(table) > 1 and not text.endswith("\n") and len(rows[-1][1]) < len(rows[-2][1]):
+        remark = f"{name} ends in the middle of row {rows[-1][0]}. Check that it was copied whole."
+        warnings.warn(remark, DataWarning, stacklevel=2)
+    return table
+
+
+def tabulate(rows: list[Row], name: str, is_header: HeaderTest | None) -> pd.DataFrame:
+    """The table under the header among rows that are not blank."""
+    if not rows:
+        raise InputError(f"{name} is empty. Check the export.")
+    first, header = _header(rows[:HEAD_ROWS], is_header)
+    width = len(header)
+    body = {}
+    for number, cells in rows:
+        is_comment = cells[0].startswith("#") and (len(cells) != width or not any(cells[1:]))
+        if number <= first or cells == header or is_comment:
+            continue
+        if any(cells[width:]):
+            raise InputError(
+                f"{name}, row {number}: {len(cells)} cells stand under {width} column names. Put quotes "
+                "round any value that holds the delimiter, such as a number with a decimal comma."
+            )
+        body[number] = cells if len(cells) == width else (cells + [""] * width)[:width]
+    table = pd.DataFrame(list(body.values()), index=list(body), columns=range(width), dtype=object)
+    used = [k for k in range(width) if header[k] or table[k].ne("").any()]
+    return table[used].set_axis(_distinct(header[k] or f"column_{k + 1}" for k in used), axis=1)
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    for cells in reader:
+        if any(trimmed := [cell.strip() for cell in cells]):
+            yield number, trimmed
+        number = reader.line_num + 1
+
+
+def _header(head: list[Row], is_header: HeaderTest | None) -> Row:
+    if is_header and (accepted := [row for row in head if is_header(row[1])]):
+        # A title may mention the same words, but it has fewer cells.
+        return max(accepted, key=lambda row: sum(map(bool, row[1])))
+    if not head:
+        return 0, []
+    filled = [sum(map(bool, cells)) for _, cells in head]
+    usual = max(Counter(filled).items(), key=lambda item: item[::-1])[0]
+    return next(row for row, size in zip(head, filled, strict=True) if size >= min(usual, max(usual - 1, 2)))
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """The names, with ' #2' after the second of a kind."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return distinct
