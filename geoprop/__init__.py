@@ -8,12 +8,16 @@ from geoprop._version import __version__ as __version__
 # Names load on first use, so that `geoprop --help` imports neither numba nor geopandas.
 # A new export takes a line here, for type checkers, and one in the table below.
 if TYPE_CHECKING:
+    from geoprop.api.download import download as download
+    from geoprop.api.inspection import inspect as inspect
     from geoprop.city import City as City
     from geoprop.errors import DataWarning as DataWarning
     from geoprop.errors import GeopropError as GeopropError
     from geoprop.errors import GeopropWarning as GeopropWarning
     from geoprop.errors import InputError as InputError
     from geoprop.errors import ValidityWarning as ValidityWarning
+    from geoprop.io.city import read_city as read_city
+    from geoprop.io.window import Window as Window
 
 _EXPORTS = {
     "City": "geoprop.city",
@@ -22,6 +26,10 @@ _EXPORTS = {
     "GeopropWarning": "geoprop.errors",
     "InputError": "geoprop.errors",
     "ValidityWarning": "geoprop.errors",
+    "download": "geoprop.api.download",
+    "inspect": "geoprop.api.inspection",
+    "read_city": "geoprop.io.city",
+    "Window": "geoprop.io.window",
 }
 _SUBPACKAGES = ("channel", "models")
 

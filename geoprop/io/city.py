@@ -10,6 +10,7 @@ from geoprop.city import City
 from geoprop.errors import DataWarning
 from geoprop.io.footprints import read_footprints
 from geoprop.io.heights import HeightOptions
+from geoprop.io.streets import read_streets
 from geoprop.io.window import Window
 
 
@@ -34,6 +35,17 @@ def read_city(
     notes: list[str] = []
     options = HeightOptions(height_column, height_unit, ground_column, default_height_m, absolute_heights)
     found = read_footprints(source, options, crs, layer, window, notes)
+    lines = (
+        None
+        if streets is None
+        else read_streets(streets, found.mapped_area, found.buildings.crs, found.source_crs, notes)
+    )
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
-    return City(found.buildings.assign(ground_m=0.0), found.source_crs, found.mapped_area, notes=tuple(notes))
+    return City(
+        found.buildings.assign(ground_m=0.0),
+        found.source_crs,
+        found.mapped_area,
+        streets=lines,
+        notes=tuple(notes),
+    )

@@ -32,11 +32,13 @@ class Features(NamedTuple):
         crs: what the file declares, or None.
         extent: of the whole layer; NaN if it is empty.
         read: gives the features whose boxes meet some bounds (None for all), in the file's order.
+        assumed: the CRS that the coordinates suggest, in a format that has no place to declare one.
     """
 
     crs: Any
     extent: Bounds
     read: Callable[[Bounds | None], gpd.GeoDataFrame]
+    assumed: Any = None
 
 
 def in_memory(frame: gpd.GeoDataFrame) -> Features:

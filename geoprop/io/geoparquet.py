@@ -17,6 +17,7 @@ from geoprop.io.features import Features, check_count, extent_of, in_memory
 from geoprop.io.window import meets
 
 _BATCH_ROWS = 50_000
+_FLAGS = ("road_flags",)  # the one nested column that is needed: it marks Overture's tunnels
 _SIDES = ("xmin", "ymin", "xmax", "ymax")
 
 
@@ -36,7 +37,7 @@ def open_geoparquet(path: Path) -> Features:
             return in_memory(gpd.read_parquet(path))
         # The extent in the metadata is often that of the file which this one was cut from.
         boxes = _boxes(file, geometry)
-    columns = [field.name for field in schema if not pa.types.is_nested(field.type)]
+    columns = [field.name for field in schema if field.name in _FLAGS or not pa.types.is_nested(field.type)]
 
     def read(bounds: Bounds | None) -> gpd.GeoDataFrame:
         wanted = np.ones(len(boxes), bool) if bounds is None else meets(boxes, bounds)

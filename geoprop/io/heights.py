@@ -20,6 +20,7 @@ PITCHED_ROOF_M = 3.0
 MAX_HEIGHT_M = 1000.0
 _NEIGHBOUR_RADII_M = (30.0, 60.0, 100.0, 150.0, 220.0, 300.0)
 _ENOUGH_NEIGHBOURS = 5
+_SIMILAR_AREA_RATIO = 3.0
 _LONE_HEIGHT_M = 3 * STOREY_M
 
 # Names that can only mean the height above the ground, best first.
@@ -32,7 +33,7 @@ _HEIGHT_HINT = re.compile("height|hgt|hoehe|höhe|haut|hoog|altur|altez")
 _NOT_HEIGHT_HINT = re.compile("min|base|ground|eave|floor|storey|source|src|err|std|var|conf|date|roofheight")
 _LEVEL_HINT = re.compile("roof|dak|toit|dach|top|elev|alt|level|abs|asl|^z|z$")
 _FEET_NAMES = ("heightroof", "heightft", "heightfeet")  # the first is New York City's
-_STOREY_NAMES = (
+STOREY_NAMES = (
     *("building:levels", "levels", "num_floors", "storeysAboveGround", "storeys", "stories", "floors"),
     *("num_stories", "n_floors", "building_l", "nombre_d_etages", "nb_etages", "etages", "geschosse"),
 )
@@ -75,11 +76,11 @@ def stated_heights(table: pd.DataFrame, options: HeightOptions, name: str, notes
             source[:] = f"column {column!r} less {options.ground_column!r}"
         if (absurd := height_m > MAX_HEIGHT_M).any():
             notes.append(
-                f"Took {count(absurd.sum(), 'height')} above {MAX_HEIGHT_M:,.0f} m as unknown. If {column!r} is "
-                "not in metres, give --height-unit (height_unit=)."
+                f"Took {count(absurd.sum(), 'height')} above {MAX_HEIGHT_M:,.0f} m as unknown. "
+                f"If {column!r} is not in metres, give --height-unit (height_unit=)."
             )
         height_m = np.where((height_m > 0) & ~absurd, height_m, np.nan)
-    if (storeys := find_column(table, _STOREY_NAMES)) not in (None, column):
+    if (storeys := find_column(table, STOREY_NAMES)) not in (None, column):
         missing = np.isnan(height_m)
         height_m[missing] = _from_storeys(table[missing], storeys)
         source[missing] = f"storeys in {storeys!r}"
@@ -103,9 +104,14 @@ def fill_heights(
         heights.source[missing[found]] = "neighbours"
 
 
+def from_column(source: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which heights the file states, as against estimates."""
+    codes, labels = pd.factorize(source)
+    return np.array([label.startswith("column") for label in labels], bool)[codes]
+
+
 def report_estimates(source: NDArray[Any], notes: list[str]) -> None:
-    counts = pd.Series(source).value_counts()
-    estimates = counts[~counts.index.str.startswith("column")]
+    estimates = pd.Series(source[~from_column(source)]).value_counts()
     if len(estimates):
         listing = ", ".join(f"{number:,} from {origin}" for origin, number in estimates.items())
         notes.append(
@@ -114,17 +120,24 @@ def report_estimates(source: NDArray[Any], notes: list[str]) -> None:
 
 
 def _neighbours(these: Geometries, known: Geometries, height_m: Values) -> Values:
-    """The median height within the smallest circle that holds enough known buildings; NaN if none is near."""
+    """The median height within the smallest circle that holds enough known buildings; NaN if none is near.
+
+    Those of a similar footprint come first, so that a kiosk does not lend its height to a block.
+    """
     here, there = (shapely.bounds(shapes).reshape(-1, 2, 2).mean(axis=1) for shapes in (these, known))
+    size_here, size_there = (np.log1p(np.abs(shapely.area(shapes))) for shapes in (these, known))
     tree = shapely.STRtree(shapely.points(there))
-    median_m, pending = np.full(len(here), np.nan), np.arange(len(here))
-    for radius_m in _NEIGHBOUR_RADII_M:
-        centres = here[pending]
-        own, other = tree.query(shapely.box(*(centres - radius_m).T, *(centres + radius_m).T))
-        near = np.hypot(*(centres[own] - there[other]).T) <= radius_m
-        medians = pd.Series(height_m[other[near]]).groupby(own[near]).median()
-        median_m[pending[medians.index]] = medians
-        pending = pending[np.bincount(own[near], minlength=len(pending)) < _ENOUGH_NEIGHBOURS]
+    median_m = np.full(len(here), np.nan)
+    for tolerance in (np.log(_SIMILAR_AREA_RATIO), np.inf):
+        pending = np.flatnonzero(np.isnan(median_m))
+        for radius_m in _NEIGHBOUR_RADII_M:
+            centres = here[pending]
+            own, other = tree.query(shapely.box(*(centres - radius_m).T, *(centres + radius_m).T))
+            near = np.hypot(*(centres[own] - there[other]).T) <= radius_m
+            near &= np.abs(size_here[pending[own]] - size_there[other]) <= tolerance
+            medians = pd.Series(height_m[other[near]]).groupby(own[near]).median()
+            median_m[pending[medians.index]] = medians
+            pending = pending[np.bincount(own[near], minlength=len(pending)) < _ENOUGH_NEIGHBOURS]
     return median_m
 
 
@@ -137,7 +150,7 @@ def _height_column(table: pd.DataFrame, options: HeightOptions, name: str) -> An
     likely = [c for c in table if _HEIGHT_HINT.search(plain(c)) and not _NOT_HEIGHT_HINT.search(plain(c))]
     if len(likely) == 1:
         return likely[0]
-    if likely or (options.default_m is None and find_column(table, _STOREY_NAMES) is None):
+    if likely or (options.default_m is None and find_column(table, STOREY_NAMES) is None):
         raise _no_heights(table, f"{name} has no evident height column")
     return None
 

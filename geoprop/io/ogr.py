@@ -1,9 +1,9 @@
 """The formats that GDAL reads: GeoPackage, shapefile, GeoJSON, FlatGeobuf and the rest, zipped or not."""
 
+import json
 import re
 import warnings
-import zipfile
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -11,11 +11,13 @@ import numpy as np
 import pyogrio
 
 from geoprop.errors import InputError
+from geoprop.io.archives import zipped_datasets
 from geoprop.io.crs import Bounds
 from geoprop.io.features import Features, Theme, check_count, in_memory
 
-_ZIPPED_SUFFIXES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gml", ".kml", ".tab", ".mif"}
 _INDEXED_DRIVERS = {"GPKG", "ESRI Shapefile", "FlatGeobuf", "OpenFileGDB", "SQLite"}
+# What the cleaning deals with, or what is not needed.
+_HARMLESS = "Non closed ring|.*invalid winding order|Measured|Several features|Could not parse column"
 _SHAPES = {Theme.BUILDINGS: "Polygon|Surface", Theme.STREETS: "Line|Curve"}
 _NAMES = {
     Theme.BUILDINGS: "building|footprint|bldg|b[aâ]timent|geb(ae|ä)ude|edifici|pand",
@@ -36,7 +38,7 @@ def open_ogr(path: Path, theme: Theme, layer: str | None) -> Features:
     def read(bounds: Bounds | None) -> gpd.GeoDataFrame:
         if bounds is None:
             check_count(info["features"], path.name)
-        frame = _read(chosen, bbox=bounds)
+        frame = _read(chosen.dataset, layer=chosen.name, fid_as_index=True, bbox=bounds)
         check_count(len(frame), path.name)
         # GDAL gives null shapes, or fewer of them, for a file that stops early.
         if info["driver"] == "ESRI Shapefile":
@@ -49,24 +51,28 @@ def open_ogr(path: Path, theme: Theme, layer: str | None) -> Features:
     return in_memory(read(None))
 
 
-def _read(layer: _Layer, **options: Any) -> gpd.GeoDataFrame:
+def read_geojson(text: str, name: str) -> gpd.GeoDataFrame:
+    """Any of the JSON formats that GDAL knows, from text that is already decoded."""
+    try:
+        frame = _read(text.lstrip().encode())
+    except pyogrio.errors.DataSourceError as error:
+        json.loads(text)  # GDAL does not say where a file is broken; this does.
+        raise InputError(
+            f"{name} is JSON, but not GeoJSON, CityJSON or an Overpass reply. Check the export."
+        ) from error
+    check_count(len(frame), name)
+    return frame
+
+
+def _read(dataset: str | bytes, **options: Any) -> gpd.GeoDataFrame:
     with warnings.catch_warnings():
-        # Unclosed rings, ring order and M values: the cleaning deals with the first two and needs no M.
-        warnings.filterwarnings("ignore", "Non closed ring|.*invalid winding order|Measured|Several features")
-        frame = pyogrio.read_dataframe(
-            layer.dataset, layer=layer.name, fid_as_index=True, force_2d=True, on_invalid="fix", **options
-        )
+        warnings.filterwarnings("ignore", _HARMLESS)
+        frame = pyogrio.read_dataframe(dataset, force_2d=True, on_invalid="fix", **options)
     return frame.sort_index(kind="stable")  # a spatial index has an order of its own
 
 
 def _layers(path: Path) -> list[_Layer]:
-    datasets = [str(path)]
-    if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            members = [PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name]
-        inside = {member for member in members if member.suffix.lower() in _ZIPPED_SUFFIXES}
-        inside |= {member.parent for member in members if member.parent.suffix.lower() == ".gdb"}
-        datasets = [f"/vsizip/{path.resolve().as_posix()}/{member}" for member in sorted(inside)]
+    datasets = zipped_datasets(path) if path.suffix.lower() == ".zip" else [str(path)]
     return [
         _Layer(dataset, name, shape)
         for dataset in datasets

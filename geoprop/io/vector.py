@@ -1,6 +1,8 @@
 """Opening any vector source, whatever its format."""
 
+import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,8 +12,13 @@ import geopandas as gpd
 import numpy as np
 
 from geoprop.errors import GeopropError, InputError
+from geoprop.io.archives import MAX_UNPACKED_BYTES, is_packed, unpacked
 from geoprop.io.crs import Bounds
 from geoprop.io.features import Features, Theme, in_memory
+from geoprop.io.text import MAX_TEXT_BYTES, read_text
+
+_HEAD_BYTES = 2**16
+_MAX_BYTES = {"pbf": 2**29, "json": MAX_TEXT_BYTES, "osm": MAX_UNPACKED_BYTES, "citygml": MAX_UNPACKED_BYTES}
 
 
 def source_name(source: Any) -> str:
@@ -52,13 +59,67 @@ def existing_path(source: str | os.PathLike[str]) -> Path:
 
 
 def _open_file(path: Path, theme: Theme, layer: str | None, notes: list[str]) -> Features:
-    if path.suffix.lower() in (".parquet", ".geoparquet"):
+    """Choose the reader by content where it can tell, since .json, .xml and .gml each hold many formats."""
+    if is_packed(path):
+        with unpacked(path, layer) as copy:
+            inner = _open_file(existing_path(copy), theme, None if path.suffix == ".zip" else layer, notes)
+            return in_memory(inner.read(None))._replace(crs=inner.crs, assumed=inner.assumed)
+    kind = _format(path)
+    if kind == "gdal":
+        from geoprop.io.ogr import open_ogr
+
+        return open_ogr(path, theme, layer)
+    if layer is not None:
+        notes.append(f"{path.name} has no layers to choose from, so {layer!r} was not looked for.")
+    if kind == "parquet":
         from geoprop.io.geoparquet import open_geoparquet
 
         return open_geoparquet(path)
-    from geoprop.io.ogr import open_ogr
+    if kind == "table":
+        from geoprop.io.wkt_table import evident_crs, read_wkt_table
 
-    return open_ogr(path, theme, layer)
+        frame = read_wkt_table(path)
+        return in_memory(frame)._replace(assumed=evident_crs(frame))
+    if path.stat().st_size > _MAX_BYTES[kind]:
+        raise InputError(
+            f"{path.name} is over the limit of {_MAX_BYTES[kind] >> 20:,} MB for a format without a spatial "
+            "index. Cut out the city that you need, or convert it to GeoPackage or GeoParquet."
+        )
+    return in_memory(_parse(path, kind, theme, notes))
+
+
+def _format(path: Path) -> str:
+    if path.is_dir():
+        return "gdal"
+    with path.open("rb") as file:
+        raw = file.read(_HEAD_BYTES)
+    head = raw.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe\x1e \t\r\n")  # enough for UTF-16 too
+    suffix = path.suffix.lower()
+    if raw.startswith(b"PAR1") or suffix in (".parquet", ".geoparquet"):
+        return "parquet"
+    if b"OSMHeader" in raw[:32] or suffix == ".pbf":
+        return "pbf"
+    if head.startswith(b"<") and (root := re.search(rb"<(?:\w+:)?(osm|CityModel)\b", head)):
+        return "osm" if root[1] == b"osm" else "citygml"
+    if head.startswith(b"{") and suffix != ".shp":
+        return "json"
+    return "table" if suffix in (".csv", ".tsv", ".txt", ".wkt") else "gdal"
+
+
+def _parse(path: Path, kind: str, theme: Theme, notes: list[str]) -> gpd.GeoDataFrame:
+    from geoprop.io import citygml, cityjson, ogr, osm
+
+    if kind in ("pbf", "osm"):
+        return osm.read_osm(path, kind, theme, notes)
+    if kind == "citygml":
+        with path.open("rb") as file:
+            return citygml.read_citygml(file, path.name, notes)
+    text = read_text(path)
+    if re.search(r'"CityObjects"\s*:', text):
+        return cityjson.read_cityjson(text, path.name, notes)
+    if re.search(r'"elements"\s*:\s*\[', text) and '"Feature' not in text:
+        return osm.read_overpass(json.loads(text), theme, notes)
+    return ogr.read_geojson(text, path.name)
 
 
 @contextmanager

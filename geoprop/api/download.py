@@ -1,0 +1,72 @@
+"""Getting a city from OpenStreetMap."""
+
+import logging
+import warnings
+from pathlib import Path
+
+from geoprop._files import PathLike, atomic_output, check_output
+from geoprop.errors import DataWarning, GeopropError, InputError
+from geoprop.io.download import fetch_overpass
+from geoprop.io.features import Theme
+from geoprop.io.osm import read_overpass
+
+MAX_RADIUS_M = 10_000
+_CREDIT = "© OpenStreetMap contributors, under the Open Database License (openstreetmap.org/copyright)"
+
+_log = logging.getLogger("geoprop")
+
+
+def download(
+    path: PathLike,
+    *,
+    lon: float,
+    lat: float,
+    radius_m: float = 1000.0,
+    server: str | None = None,
+    timeout_s: float = 180.0,
+    overwrite: bool = False,
+) -> Path:
+    """Save OpenStreetMap's buildings and streets around a point as a GeoPackage, and return its path.
+
+    The file has the layers `buildings` and `streets`, so it serves `read_city` as both.
+
+    Args:
+        path: the .gpkg to write.
+        lon, lat: the centre, in WGS 84.
+        radius_m: half the side of the square that is fetched.
+        server: the address of an Overpass API; osmnx's setting by default.
+        timeout_s: how long to wait for it.
+        overwrite: replace `path` if it exists.
+    """
+    if not (-180 <= lon <= 180 and -85 <= lat <= 85):
+        raise InputError(
+            f"lon {lon:g}, lat {lat:g} is not on the map. Give degrees, with the longitude first."
+        )
+    if not 0 < radius_m <= MAX_RADIUS_M:
+        raise InputError(
+            f"The radius is {radius_m:g} m. Give more than 0 and at most {MAX_RADIUS_M:,} m; "
+            "for a larger area, read an .osm.pbf extract."
+        )
+    if not 0 < timeout_s <= 86_400:
+        raise InputError(f"The time-out is {timeout_s:g} s. Give more than 0 seconds, and at most a day.")
+    if check_output(path, overwrite).suffix.lower() != ".gpkg":
+        raise InputError(f"{path} is not a GeoPackage. Give a name that ends in .gpkg.")
+    _log.info("Asking OpenStreetMap for the %g m around lon %g, lat %g.", radius_m, lon, lat)
+    reply = fetch_overpass(lon, lat, radius_m, server, timeout_s)
+    notes: list[str] = []
+    layers = {theme: read_overpass(reply, theme, notes) for theme in (Theme.BUILDINGS, Theme.STREETS)}
+    if layers[Theme.BUILDINGS].empty:
+        raise GeopropError(
+            f"The answer is empty: OpenStreetMap has no buildings within {radius_m:g} m of lon {lon:g}, "
+            f"lat {lat:g}. Check that the longitude comes first, or use a larger radius."
+        )
+    with atomic_output(path, overwrite) as scratch:
+        for theme, frame in layers.items():
+            if not frame.empty:
+                frame.to_file(
+                    scratch, layer=theme.value, index=False, layer_metadata={"DESCRIPTION": _CREDIT}
+                )
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    _log.info("Got %d buildings and %d streets, %s.", *map(len, layers.values()), _CREDIT)
+    return Path(path).expanduser()

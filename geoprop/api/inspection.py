@@ -1,0 +1,100 @@
+"""Saying what was understood of a city's files."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from geoprop._files import PathLike
+from geoprop.city import City
+from geoprop.errors import InputError
+from geoprop.field import Field
+from geoprop.io.city import read_city
+from geoprop.io.crs import LONLAT, Bounds, project
+
+
+@dataclass(frozen=True, repr=False)
+class Inspection:
+    """What `inspect` found. Print it for a summary.
+
+    Attributes:
+        city: the city that was read, with its CRS and its notes.
+        bounds: west, south, east and north of the buildings, in the city's CRS.
+        lonlat_bounds: the same in WGS 84.
+        height_sources: how many prisms have their height from each source.
+    """
+
+    city: City
+    bounds: Bounds
+    lonlat_bounds: Bounds
+    height_sources: dict[str, int]
+
+    def __repr__(self) -> str:
+        city, (west, south, east, north) = self.city, self.bounds
+        lon, lat = np.reshape(self.lonlat_bounds, (2, 2)).mean(axis=0)
+        rows = {
+            "Buildings": [self._buildings()],
+            "File's CRS": [_describe_crs(city.source_crs)],
+            "Working CRS": [_describe_crs(city.crs)],
+            "Extent": [
+                f"{(east - west) / 1e3:.2f} x {(north - south) / 1e3:.2f} km around {lon:.5f},{lat:.5f}",
+                "lon {0:.5f} to {2:.5f}, lat {1:.5f} to {3:.5f}".format(*self.lonlat_bounds),
+                f"x {west:.0f} to {east:.0f}, y {south:.0f} to {north:.0f} in the working CRS",
+            ],
+            "Heights": self._heights(),
+            "Terrain": [_describe_field(city.terrain, "flat")],
+            "Vegetation": [_describe_field(city.canopy, "none")],
+            "Streets": [
+                "from the footprints"
+                if city.streets is None
+                else f"{len(city.streets):,} centrelines, {city.streets.length.sum() / 1e3:.1f} km"
+            ],
+            "Land use": [_describe_field(city.land_use.roof_height, "")] if city.land_use else [],
+            "Notes": list(city.notes) or ["nothing was assumed, repaired or dropped"],
+        }
+        return "\n".join(
+            f"{'' if k else title:<13}{line}" for title, lines in rows.items() for k, line in enumerate(lines)
+        )
+
+    def _buildings(self) -> str:
+        mapped_m2 = self.city.mapped_area.area
+        share = self.city.buildings.area.sum() / mapped_m2
+        return f"{len(self.city.buildings):,} prisms, on {share:.0%} of {mapped_m2 / 1e6:.2f} km² mapped"
+
+    def _heights(self) -> list[str]:
+        if self.city.buildings.empty:
+            return []
+        low, median, high, top = self.city.buildings["height_m"].quantile([0, 0.5, 0.95, 1])
+        spread = f"{low:.1f} to {top:.1f} m; median {median:.1f} m, 95 % up to {high:.1f} m"
+        return [spread, *(f"{number:,} from {source}" for source, number in self.height_sources.items())]
+
+
+def inspect(source: City | PathLike | gpd.GeoDataFrame, **keywords: Any) -> Inspection:
+    """Summarise a city: its CRS, extent and counts, where its heights came from, and what was repaired.
+
+    Args:
+        source: a City, or anything that `read_city` takes.
+        keywords: those of `read_city`.
+    """
+    if isinstance(source, City) and keywords:
+        raise InputError(f"The city is already read. Give {', '.join(keywords)} to read_city instead.")
+    city = source if isinstance(source, City) else read_city(source, **keywords)
+    shapes = np.array([city.mapped_area]) if city.buildings.empty else city.buildings.geometry.to_numpy()
+    outline = shapely.convex_hull(shapely.geometrycollections(shapes))
+    sources = city.buildings.get("height_source")
+    counts = {} if sources is None else {str(k): int(n) for k, n in sources.value_counts().items() if n}
+    return Inspection(city, outline.bounds, project(outline, city.crs, LONLAT).bounds, counts)
+
+
+def _describe_crs(crs: pyproj.CRS) -> str:
+    code = crs.to_authority()
+    return f"{crs.name} ({':'.join(code) + ', ' if code else ''}{crs.axis_info[0].unit_name})"
+
+
+def _describe_field(field: Field | None, absent: str) -> str:
+    if field is None:
+        return absent
+    return f"{field.values.min():.1f} to {field.values.max():.1f} m, in cells of {field.cell_m:.3g} m"
