@@ -8,16 +8,30 @@ from geoprop._version import __version__ as __version__
 # Names load on first use, so that `geoprop --help` imports neither numba nor geopandas.
 # A new export takes a line here, for type checkers, and one in the table below.
 if TYPE_CHECKING:
+    from geoprop.antenna import Antenna as Antenna
+    from geoprop.api.coverage import coverage as coverage
+    from geoprop.api.coverage import write_coverage as write_coverage
+    from geoprop.api.demo import demo as demo
+    from geoprop.api.demo import sample_city as sample_city
     from geoprop.api.download import download as download
     from geoprop.api.inspection import inspect as inspect
+    from geoprop.api.links import links as links
+    from geoprop.api.results import Coverage as Coverage
+    from geoprop.api.results import Sharing as Sharing
+    from geoprop.api.sharing import sharing as sharing
     from geoprop.city import City as City
     from geoprop.errors import DataWarning as DataWarning
     from geoprop.errors import GeopropError as GeopropError
     from geoprop.errors import GeopropWarning as GeopropWarning
     from geoprop.errors import InputError as InputError
     from geoprop.errors import ValidityWarning as ValidityWarning
+    from geoprop.io.antennas import read_antenna as read_antenna
     from geoprop.io.city import read_city as read_city
+    from geoprop.io.tables import read_receivers as read_receivers
+    from geoprop.io.tables import read_sites as read_sites
     from geoprop.io.window import Window as Window
+    from geoprop.prediction.victim import Victim as Victim
+    from geoprop.site import Site as Site
 
 _EXPORTS = {
     "City": "geoprop.city",
@@ -30,6 +44,20 @@ _EXPORTS = {
     "inspect": "geoprop.api.inspection",
     "read_city": "geoprop.io.city",
     "Window": "geoprop.io.window",
+    "Antenna": "geoprop.antenna",
+    "Coverage": "geoprop.api.results",
+    "Sharing": "geoprop.api.results",
+    "Site": "geoprop.site",
+    "Victim": "geoprop.prediction.victim",
+    "coverage": "geoprop.api.coverage",
+    "write_coverage": "geoprop.api.coverage",
+    "links": "geoprop.api.links",
+    "sharing": "geoprop.api.sharing",
+    "demo": "geoprop.api.demo",
+    "sample_city": "geoprop.api.demo",
+    "read_antenna": "geoprop.io.antennas",
+    "read_sites": "geoprop.io.tables",
+    "read_receivers": "geoprop.io.tables",
 }
 _SUBPACKAGES = ("channel", "models")
 

@@ -22,6 +22,7 @@ import click
 
 from geoprop._threads import limit_threads
 from geoprop.prediction.options import BUILDING_TYPES, ENVIRONMENTS, MODELS, Options
+from geoprop.prediction.reception import DEFAULT_RADIUS_M, DEFAULT_REACH_M, DEFAULT_RESOLUTION_M, Reception
 
 if TYPE_CHECKING:
     from geoprop.city import City
@@ -34,21 +35,19 @@ FILE = click.Path(path_type=Path)  # The readers check it, and say more than cli
 
 
 class Numbers(click.ParamType):
-    """A fixed count of numbers joined by commas, such as LON,LAT."""
+    """Numbers joined by commas: as many as in `name`, such as LON,LAT, or any count if it ends in "..."."""
 
     def __init__(self, name: str) -> None:
         self.name = name
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        count = self.name.count(",") + 1
         try:
             numbers = tuple(float(word) for word in value.split(","))
         except ValueError:
             numbers = ()
+        count = max(len(numbers), 1) if self.name.endswith("...") else self.name.count(",") + 1
         if len(numbers) != count or not all(map(math.isfinite, numbers)):
-            self.fail(
-                f"{value!r} is not {self.name}. Give {count} numbers with decimal points, joined by commas."
-            )
+            self.fail(f"{value!r} is not {self.name}. Give numbers with decimal points, joined by commas.")
         return numbers
 
 
@@ -88,9 +87,15 @@ class Buildings(NamedTuple):
         return read_city(self.source, **self.keywords, **more)
 
 
+def _buildings(source: Path, relative_heights: bool = False, **keywords: Any) -> Buildings:
+    if relative_heights and keywords.setdefault("absolute_heights", False):
+        raise click.UsageError("Give only one of --absolute-heights and --relative-heights.")
+    return Buildings(source, keywords)
+
+
 buildings_options = option_group(
     "buildings",
-    lambda source, **keywords: Buildings(source, keywords),
+    _buildings,
     click.argument("source", metavar="BUILDINGS", type=FILE),
     click.option("--height-column", metavar="NAME", help="Column of building heights, if it is not evident."),
     click.option("--height-unit", metavar="m|ft", help="Unit of heights that carry none.  [default: m]"),
@@ -100,6 +105,10 @@ buildings_options = option_group(
     click.option(
         "--default-height", "default_height_m", type=float, metavar="M", help="For unknown heights."
     ),
+    click.option(
+        "--absolute-heights", is_flag=True, help="Heights are roof levels above sea, not above the ground."
+    ),
+    click.option("--relative-heights", is_flag=True, help="Heights are above the ground, however they look."),
     click.option("--crs", metavar="CRS", help="CRS of a buildings file that states none, such as EPSG:2154."),
     click.option("--layer", metavar="NAME", help="Layer of the buildings, in a file with several."),
     click.option(
@@ -114,7 +123,8 @@ buildings_options = option_group(
 )
 
 
-def _sites(**given: Any) -> "list[Site]":
+def _sites(mirror: bool = False, **given: Any) -> "list[Site]":
+    from geoprop.io.antennas import resolve_antenna
     from geoprop.io.tables import read_sites
     from geoprop.site import Site, parse_frequency
 
@@ -123,7 +133,7 @@ def _sites(**given: Any) -> "list[Site]":
     if "frequency_ghz" in given:
         given["frequency_ghz"] = parse_frequency(given["frequency_ghz"])
     if "sites_file" in given:
-        return list(read_sites(given.pop("sites_file"), **given))
+        return read_sites(given.pop("sites_file"), mirror=mirror, **given)
     for name, example in (("height_m", "--tx-height 30"), ("frequency_ghz", "--frequency 3.5GHz")):
         if name not in given:
             raise click.UsageError(f"The site needs {example.split()[0]}, as in {example}.")
@@ -131,6 +141,8 @@ def _sites(**given: Any) -> "list[Site]":
         given["lon"], given["lat"] = given.pop("tx")
     else:
         given["x"], given["y"] = given.pop("tx_xy")
+    if "antenna" in given:
+        given["antenna"] = resolve_antenna(given["antenna"], mirror=mirror)
     return [Site(**given)]
 
 
@@ -145,7 +157,21 @@ site_options = option_group(
     click.option("--tx-height", "height_m", type=float, metavar="M", help="Antenna height above the ground."),
     click.option("--frequency", "frequency_ghz", metavar="F", help="With its unit: 900MHz, 3.5GHz."),
     click.option("--power", "power_dbm", type=float, metavar="DBM", help="Transmit power.  [default: 30]"),
-    click.option("--antenna", metavar="NAME|FILE", help="isotropic, sector, or a pattern file (MSI, .ant)."),
+    click.option("--antenna", metavar="NAME|FILE", help="isotropic, omni, sector, or a pattern file."),
+    click.option("--mirror", is_flag=True, help="Read pattern files' horizontal angles as anticlockwise."),
+    click.option(
+        "--beamwidth", "beamwidth_deg", type=float, metavar="DEG", help="Of a sector.  [default: 65]"
+    ),
+    click.option(
+        "--vertical-beamwidth",
+        "vertical_beamwidth_deg",
+        type=float,
+        metavar="DEG",
+        help="Of a sector or an omni.",
+    ),
+    click.option(
+        "--channel", metavar="NAME", help="Sites on one channel interfere.  [default: the frequency]"
+    ),
     click.option(
         "--gain", "gain_dbi", type=float, metavar="DBI", help="Peak gain, in place of the pattern's."
     ),
@@ -185,10 +211,46 @@ rx_height_option = click.option(
     "--rx-height",
     "rx_height_m",
     type=float,
-    default=1.5,
+    default=Reception.rx_height_m,
     show_default=True,
     metavar="M",
     help="Receiver height above the ground.",
+)
+
+
+def number_option(flag: str, name: str, unit: str, text: str, default: float | None = None) -> Decorator:
+    """An optional number. `default` is only shown: the Python call applies it."""
+    shown = "" if default is None else f"  [default: {default:g}]"
+    return click.option(flag, name, type=float, metavar=unit, help=text + shown)
+
+
+reception_options = option_group(
+    "reception",
+    dict,
+    rx_height_option,
+    number_option("--rx-gain", "rx_gain_dbi", "DBI", "Receiver's antenna gain.", Reception.rx_gain_dbi),
+    number_option("--bandwidth", "bandwidth_mhz", "MHZ", "For the noise in SINR.", Reception.bandwidth_mhz),
+    number_option("--noise-figure", "noise_figure_db", "DB", "Of the receiver.", Reception.noise_figure_db),
+    number_option("--threshold", "threshold_dbm", "DBM", "Least power that covers.", Reception.threshold_dbm),
+    number_option(
+        "--location-percent", "location_percent", "P", "Add the loss that P % of locations stay under."
+    ),
+    number_option("--reach", "reach_m", "M", "How far each of several sites counts.", DEFAULT_REACH_M),
+)
+
+map_options = option_group(
+    "extent",
+    dict,
+    number_option("--radius", "radius_m", "M", "Around each site.", DEFAULT_RADIUS_M),
+    number_option("--resolution", "resolution_m", "M", "Side of a cell.", DEFAULT_RESOLUTION_M),
+    click.option(
+        "--bounds", type=Numbers("W,S,E,N"), help="Map this box: lon/lat, or the buildings file's CRS."
+    ),
+    click.option("--area", type=FILE, metavar="FILE", help="Map inside these polygons."),
+)
+
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Spread the work over this Dask cluster."
 )
 
 

@@ -1,0 +1,82 @@
+"""The sample city, and a small network over it."""
+
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geoprop._files import PathLike, atomic_output, check_output
+from geoprop.api.coverage import coverage
+from geoprop.api.results import Coverage
+from geoprop.api.saving import Destination
+from geoprop.city import City
+from geoprop.columns import COLUMNS
+from geoprop.errors import GeopropError, GeopropWarning
+from geoprop.geometry.morphology import local_classes
+from geoprop.io.city import read_city
+from geoprop.io.geotiff import Raster
+from geoprop.prediction.grid import Grid
+
+PICTURE = "demo.png"
+
+_SITES = """\
+id,x,y,height_m,frequency_ghz,power_dbm,antenna,gain_dbi,azimuth_deg,tilt_deg,vertical_beamwidth_deg
+West 1,354320,6689547,37,3.5,33,sector,17,10,6,12
+West 2,354320,6689547,37,3.5,33,sector,17,130,6,12
+West 3,354320,6689547,37,3.5,33,sector,17,250,6,12
+Hospital 1,355488,6688854,49,3.5,33,sector,17,60,8,12
+Hospital 2,355488,6688854,49,3.5,33,sector,17,180,8,12
+Hospital 3,355488,6688854,49,3.5,33,sector,17,300,8,12
+East 1,356099,6690037,30,3.5,33,sector,17,330,5,12
+East 2,356099,6690037,30,3.5,33,sector,17,90,5,12
+East 3,356099,6690037,30,3.5,33,sector,17,210,5,12
+Street,355322,6689500,6,3.5,30,omni,5,,,
+"""
+_BOUNDS = (353_950, 6_688_400, 356_450, 6_690_400)
+_LAYERS = ("power_dbm", "best_server", "sinr_db", "loss_db", "coverage_probability", "mechanism", "flags")
+_CONTOURS_DBM = (-100, -85, -70)
+_THRESHOLD_DBM = -85
+_MORPHOLOGY = "area_morphology"
+_MORPHOLOGY_CELL_M = 10
+
+
+def sample_city() -> City:
+    """Central Nantes: 8,639 buildings over 2.6 by 2.2 km, from IGN's BD TOPO (Licence Ouverte)."""
+    package = Path(__file__).resolve().parent.parent
+    for folder in (package / "data", package.parent / "data"):  # in the wheel, and in a checkout
+        if (folder / "nantes.parquet").is_file():
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", GeopropWarning)  # Not the user's data; `notes` keeps them.
+                return read_city(folder / "nantes.parquet")
+    raise GeopropError("The sample city is missing from this installation. Install geoprop again.")
+
+
+def demo(folder: PathLike = "geoprop-demo", *, overwrite: bool = False) -> Coverage:
+    """Map rooftop sectors and a street small cell over the sample city, and save everything in a folder."""
+    from geoprop.plot.maps import draw_panels, save_figure
+
+    folder = Path(folder).expanduser()
+    destination = Destination(folder, [*_LAYERS, _MORPHOLOGY], ["contours"], overwrite)
+    for name in (PICTURE, "sites.csv"):
+        check_output(folder / name, overwrite)
+    city, sites = sample_city(), pd.read_csv(io.StringIO(_SITES))
+    result = coverage(city, sites, bounds=_BOUNDS, layers=_LAYERS, threshold_dbm=_THRESHOLD_DBM)
+
+    product = result._product(_LAYERS)
+    rasters = [*product.rasters, _morphology(city)]
+    destination.write(product._replace(rasters=rasters, overlays=result._overlays(_CONTOURS_DBM)))
+    with atomic_output(folder / "sites.csv", overwrite) as scratch:
+        scratch.write_text(_SITES, encoding="utf-8")
+    panels = draw_panels([*rasters[:3], rasters[-1]], city, product.plan.network.sites)
+    save_figure(panels, folder / PICTURE, overwrite)
+    return result
+
+
+def _morphology(city: City) -> Raster:
+    grid = Grid.covering(_BOUNDS, _MORPHOLOGY_CELL_M, city.crs)
+    x, y = np.meshgrid(*grid.centres())
+    codes = local_classes(city, x.ravel(), y.ravel()).reshape(grid.shape)
+    column = COLUMNS["morphology"]._replace(meaning="Morphology of the surroundings")
+    return Raster(_MORPHOLOGY, column, grid, [(grid.whole, codes)])

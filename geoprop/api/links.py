@@ -1,0 +1,122 @@
+"""The link from a site, or from the best of several, to each receiver of a table."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from geoprop.api.places import in_city, place_sites
+from geoprop.api.progress import progress
+from geoprop.api.settings import Settings
+from geoprop.city import City
+from geoprop.columns import COLUMNS, Column, Flag
+from geoprop.errors import DataWarning, InputError
+from geoprop.io.tables import read_receivers
+from geoprop.prediction.layers import describe, flag_words
+from geoprop.prediction.links import solve_links
+from geoprop.prediction.network import Floats, Network
+from geoprop.prediction.reception import MAX_DISTANCE_M
+from geoprop.prediction.summary import count_flags, warn_about_flags
+from geoprop.site import Site
+
+
+def links(
+    city: City,
+    sites: Site | Iterable[Site],
+    receivers: Any,
+    *,
+    columns: str | Iterable[str] | None = None,
+    **settings: Any,
+) -> gpd.GeoDataFrame:
+    """Predict the link to each receiver. With several sites, it is the link to the best server.
+
+    Args:
+        city: from `read_city`.
+        sites: one site or several.
+        receivers: points, as a GeoDataFrame or anything that `read_receivers` reads. A `height_m` of their
+            own replaces `rx_height_m`.
+        columns: the link columns to give; all of them by default.
+        settings: the keywords that `coverage` lists under the same name.
+
+    Returns:
+        The receivers, in their order and with their columns, followed by the link columns.
+    """
+    chosen = Settings.from_keywords(settings)
+    placed = place_sites(city, sites)
+    if columns is None:
+        columns = [*COLUMNS, *["best_server", "sinr_db"] * (len(placed) > 1), *chosen.implied_layers]
+    shown = chosen.checked_layers(columns)
+    network = chosen.network(city, placed, [*shown, "flags"])
+    table, x, y = locate_receivers(network, receivers)
+    with progress("Solving links") as update:
+        values = solve_links(network, x, y, table["height_m"].to_numpy(float), update)
+
+    warn_about_flags(count_flags(values["flags"]), "receivers")
+    indoor = np.count_nonzero(values["flags"] & np.uint32(Flag.INDOOR))
+    if indoor and not chosen.options.indoor:
+        warnings.warn(
+            f"{indoor:,} of {len(table):,} receivers are inside buildings (flag indoor), and have no loss. "
+            "To predict there, give --indoor traditional or efficient (indoor=).",
+            DataWarning,
+            stacklevel=2,
+        )
+    return with_columns(
+        table, {name: decode(name, describe(name, network.ids), values[name]) for name in shown}
+    )
+
+
+def locate_receivers(network: Network, receivers: Any) -> tuple[gpd.GeoDataFrame, Floats, Floats]:
+    """The receivers, with a CRS and every `height_m` filled in, and their x and y in the city's CRS."""
+    table = read_receivers(receivers)
+    table["height_m"] = table["height_m"].fillna(network.reception.rx_height_m)
+    if table.crs is None:
+        table = table.set_crs(network.city.source_crs)
+    x, y = (
+        np.ascontiguousarray(axis)
+        for axis in shapely.get_coordinates(in_city(network.city, table.geometry)).T
+    )
+    if not len(table):
+        return table, x, y
+    far = ~np.isfinite(x + y)
+    if not far.any():
+        far = network.nearest_m(x, y) > MAX_DISTANCE_M
+    if far.any():
+        point = table.geometry.iloc[far.argmax()]
+        raise InputError(
+            f"{far.sum():,} of {len(far):,} receivers are over {MAX_DISTANCE_M / 1e3:g} km from any site; "
+            f"the first is number {far.argmax() + 1:,}, at {point.x:.10g}, {point.y:.10g}. Check that lon "
+            "and lat are not swapped and that x and y are in the buildings file's CRS, or remove them."
+        )
+    return table, x, y
+
+
+def decode(name: str, column: Column, values: NDArray[Any]) -> Any:
+    """A column as a table shows it: words for codes and flags, and no meaningless digits."""
+    if name == "flags":
+        combinations, index = np.unique(values, return_inverse=True)
+        return np.array([flag_words(flags) for flags in combinations.tolist()], object)[index]
+    if column.classes:
+        return np.array([None, *column.classes], object)[values]
+    return values == 1 if name == "los" else values.astype(float).round(4)
+
+
+def with_columns(table: gpd.GeoDataFrame, columns: dict[str, Any]) -> gpd.GeoDataFrame:
+    """The table followed by the columns. Any of its own that has one of their names is kept as input_NAME."""
+    renamed = {}
+    for label in table:
+        if str(label).lower() in columns:
+            renamed[label] = f"input_{label}"
+            while renamed[label] in table:
+                renamed[label] = f"input_{renamed[label]}"
+    if renamed:
+        changes = ", ".join(f"{old} as {new}" for old, new in renamed.items())
+        warnings.warn(
+            f"The receivers have columns named like results. Kept {changes}.", DataWarning, stacklevel=3
+        )
+    joined = pd.concat([table.rename(columns=renamed), pd.DataFrame(columns, index=table.index)], axis=1)
+    return gpd.GeoDataFrame(joined, geometry=table.geometry.name)

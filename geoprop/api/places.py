@@ -1,0 +1,155 @@
+"""Users' sites, receivers and areas in a city's CRS, and the part of a file that they need."""
+
+import logging
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from geoprop.city import City
+from geoprop.errors import DataWarning, InputError
+from geoprop.io.crs import LONLAT, parse_crs, project, project_bounds, transformer
+from geoprop.io.features import Theme
+from geoprop.io.tables import read_sites
+from geoprop.io.vector import open_vector, source_name
+from geoprop.io.window import Window, missed
+from geoprop.prediction.placement import PlacedSite, clear_of_buildings
+from geoprop.prediction.solver import ROUTE_MARGIN_M
+from geoprop.site import Site
+
+FAR_OUTSIDE_M = 5000.0  # the longest path of any model in P.1411
+_MAX_LONLAT_SPAN_DEG = 5.0
+
+_log = logging.getLogger("geoprop")
+
+
+def site_list(sites: Any) -> list[Site]:
+    """From one site, several, or whatever `read_sites` reads."""
+    if isinstance(sites, Site):
+        return [sites]
+    if isinstance(sites, str) or hasattr(sites, "columns") or not isinstance(sites, Iterable):
+        return read_sites(sites)
+    listed = list(sites)
+    if not listed or not all(isinstance(site, Site) for site in listed):
+        raise InputError("Give a geoprop.Site, a list of one or more, or a table of sites.")
+    return listed
+
+
+def place_sites(city: City, sites: Any, skip_far: bool = False) -> tuple[PlacedSite, ...]:
+    """Each site outdoors in the city's CRS. One far outside the data is an error, or is left out."""
+    if not isinstance(city, City):
+        raise InputError(f"The city is a {type(city).__name__}. Make one first with geoprop.read_city(...).")
+    listed = site_list(sites)
+    placed, far = [], []
+    for site, name in zip(listed, _unique_ids(listed), strict=True):
+        lonlat, position = _position(site)
+        x, y = position
+        if lonlat or city.source_crs != city.crs:
+            x, y = transformer(LONLAT if lonlat else city.source_crs, city.crs).transform(x, y)
+        if math.isfinite(x + y) and city.mapped_area.distance(shapely.Point(x, y)) <= FAR_OUTSIDE_M:
+            placed.append(clear_of_buildings(city, PlacedSite(site, name, x, y, _north_deg(city, x, y))))
+        else:
+            far.append((name, Window((*position, *position), lonlat, FAR_OUTSIDE_M)))
+    if far and not (skip_far and placed):
+        extent = project_bounds(city.mapped_area.bounds, city.crs, city.source_crs)
+        raise InputError(f"Site {far[0][0]!r}: {missed(far[0][1], city.source_crs, extent, 'the city')}")
+    if far:
+        _warn(f"Left out, as over {FAR_OUTSIDE_M / 1e3:g} km from the mapped area", [name for name, _ in far])
+    if outside := [one.id for one in placed if not city.mapped_area.intersects(shapely.Point(one.x, one.y))]:
+        _warn("Outside the mapped area, where no buildings are known to obstruct", outside)
+    return tuple(placed)
+
+
+def in_city(city: City, shapes: gpd.GeoSeries) -> NDArray[Any]:
+    """Geometries in the city's CRS. Those that have no CRS are in that of the buildings' file."""
+    return project(shapes.to_numpy(), parse_crs(shapes.crs) if shapes.crs else city.source_crs, city.crs)
+
+
+def read_area(bounds: Sequence[float] | None, area: Any) -> gpd.GeoSeries | None:
+    """What limits a map: a box, or the polygons of a file, a table or a shapely geometry."""
+    if bounds is not None and area is not None:
+        raise InputError("Both bounds and an area are given. Leave one out.")
+    if bounds is not None:
+        return _box(bounds)
+    if area is None:
+        return None
+    if isinstance(area, shapely.Geometry):
+        shapes = gpd.GeoSeries([area])
+    else:
+        notes: list[str] = []
+        features = open_vector(area, Theme.BUILDINGS, None, notes)
+        for note in notes:
+            warnings.warn(f"The area: {note}", DataWarning, stacklevel=4)
+        shapes = gpd.GeoSeries(features.read(None).geometry.to_numpy(), crs=features.crs or None)
+    shapes = shapes[shapely.get_dimensions(shapes.to_numpy()) == 2].make_valid(
+        method="structure", keep_collapsed=False
+    )
+    shapes = shapes[~shapes.is_empty]
+    if shapes.empty:
+        raise InputError(f"{source_name(area)} has no polygon. Give the area as one or more polygons.")
+    return shapes if shapes.crs else _with_evident_crs(shapes)
+
+
+def window_around(sites: Sequence[Site], others: gpd.GeoSeries | None, reach_m: float) -> Window | None:
+    """The window for paths from the sites to other places; None if only the file's CRS could relate them."""
+    kinds, positions = map(list, zip(*map(_position, sites), strict=True))
+    if others is not None and len(others):
+        box = tuple(others.total_bounds)
+        box = project_bounds(box, parse_crs(others.crs), LONLAT) if others.crs else box
+        kinds.append(others.crs is not None)
+        positions += [box[:2], box[2:]]
+    if len(set(kinds)) > 1 or not np.isfinite(positions).all():
+        return None
+    return Window.around(*np.transpose(positions), lonlat=kinds[0], margin_m=reach_m + ROUTE_MARGIN_M)
+
+
+def _position(site: Site) -> tuple[bool, tuple[Any, Any]]:
+    return (False, (site.x, site.y)) if site.lon is None else (True, (site.lon, site.lat))
+
+
+def _unique_ids(sites: list[Site]) -> list[str]:
+    """Several sites that were never named are numbered."""
+    unnamed = sum(site.id == Site.id for site in sites) > 1
+    ids = [str(k + 1) if unnamed and site.id == Site.id else site.id for k, site in enumerate(sites)]
+    name, count = Counter(ids).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} sites have the id {name!r}. Give each its own.")
+    return ids
+
+
+def _north_deg(city: City, x: float, y: float) -> float:
+    convert = transformer(LONLAT, city.crs).transform
+    lon, lat = convert(x, y, direction="INVERSE")
+    east, north = np.diff(convert([lon, lon], [lat - 1e-4, lat + 1e-4]))[:, 0]
+    return math.degrees(math.atan2(east, north))
+
+
+def _box(bounds: Sequence[float]) -> gpd.GeoSeries:
+    try:
+        west, south, east, north = map(float, bounds)
+    except (TypeError, ValueError):
+        west = south = east = north = math.nan
+    if not (-math.inf < west < east < math.inf and -math.inf < south < north < math.inf):
+        raise InputError(f"The bounds {bounds} are not a box. Give west, south, east, north, in that order.")
+    box = shapely.box(west, south, east, north)
+    return _with_evident_crs(gpd.GeoSeries([box.segmentize(box.length / 64)]))
+
+
+def _with_evident_crs(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    """As metres or feet, coordinates that pass for lon/lat would make a map of a few cells."""
+    west, south, east, north = box = shapes.total_bounds
+    lonlat = (np.abs(box) <= (180, 90) * 2).all() and max(east - west, north - south) < _MAX_LONLAT_SPAN_DEG
+    _log.debug("The area is taken as %s.", "lon/lat" if lonlat else "x/y in the buildings file's CRS")
+    return shapes.set_crs(LONLAT) if lonlat else shapes
+
+
+def _warn(what: str, ids: list[str]) -> None:
+    more = f" and {len(ids) - 5:,} more" if len(ids) > 5 else ""
+    listed = ", ".join(map(repr, ids[:5])) + more
+    warnings.warn(f"{what}: site{'s' * (len(ids) > 1)} {listed}.", DataWarning, stacklevel=5)

@@ -1,0 +1,68 @@
+"""A map's summary, and its wording."""
+
+from typing import Any
+
+_LISTED_SITES = 20
+
+
+class Summary(dict[str, Any]):
+    """The content of summary.json. Printing it gives the text that the command shows."""
+
+    def __str__(self) -> str:
+        lines = self._sharing() if "separation_m" in self else self._coverage()
+        lines.append(f"Outside the models' ranges of validity: {_percent(self['outside_validity_percent'])}")
+        if self["outside_data_percent"]:
+            lines.append(f"Outside the mapped area: {_percent(self['outside_data_percent'])}")
+        return "\n".join(lines)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _coverage(self) -> list[str]:
+        test = f"{self['threshold_dbm']:g} dBm"
+        if self["min_sinr_db"] is not None:
+            test += f" and an SINR of {self['min_sinr_db']:g} dB"
+        outdoors = f"{_percent(self['covered_percent'])} of {_km2(self['outdoor_km2'])} outdoors"
+        lines = [f"Covered at {test} or more: {outdoors}"]
+        if self["indoor_covered_percent"] is not None:
+            lines[0] += f", {_percent(self['indoor_covered_percent'])} of {_km2(self['indoor_km2'])} indoors"
+        if len(self["sites"]) > 1:
+            largest = sorted(self["sites"], key=lambda name: -self["sites"][name]["outdoor_km2"])[
+                :_LISTED_SITES
+            ]
+            lines += _table(
+                "Best server", {name: part for name, part in self["sites"].items() if name in largest}
+            )
+            if len(self["sites"]) > _LISTED_SITES:
+                lines.append(f"  and {len(self['sites']) - _LISTED_SITES:,} that serve less")
+        return [*lines, *_table("Morphology", self["morphology"]), ""]
+
+    def _sharing(self) -> list[str]:
+        level = f"the permitted {self['permitted_dbm']:g} dBm"
+        if not self["excluded_km2"]:
+            return [f"Separation distance: 0 m. No cell exceeds {level}."]
+        lines = [
+            f"Separation distance: {'at least ' * self['reaches_edge']}{self['separation_m']:,.0f} m",
+            f"Exclusion zone, over {level}: {_km2(self['excluded_km2'])}, "
+            f"95 % of it within {self['separation_95_m']:,.0f} m",
+        ]
+        if bearings := self.get("separation_by_bearing_m"):
+            lines.append("By bearing: " + ", ".join(f"{name} {m:.0f} m" for name, m in bearings.items()))
+        return lines
+
+
+def _table(heading: str, parts: dict[str, Any]) -> list[str]:
+    width = max(map(len, [heading, *parts]))
+    rows = [
+        (name, _percent(part["share_percent"]), _percent(part["covered_percent"]))
+        for name, part in parts.items()
+    ]
+    return ["", *(f"  {a:<{width}}  {b:>8}  {c:>8}" for a, b, c in [(heading, "of area", "covered"), *rows])]
+
+
+def _km2(area: float) -> str:
+    return f"{area:.3g} km2" if area < 100 else f"{area:,.0f} km2"
+
+
+def _percent(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f} %"

@@ -1,0 +1,25 @@
+"""Polygons around the cells of a layer that pass a test."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.features
+import shapely
+from numpy.typing import NDArray
+
+from geoprop.io.geotiff import Raster, profile, window
+
+
+def outline(raster: Raster, passes: Callable[[NDArray[Any]], NDArray[np.bool_]]) -> shapely.MultiPolygon:
+    """Follows the cells' edges exactly, so its area is theirs. Only a compressed mask is held in memory."""
+    with (
+        rasterio.MemoryFile() as memory,
+        memory.open(**profile(raster.grid, np.uint8, 0), compress="packbits") as file,
+    ):
+        for tile, values in raster.blocks:
+            file.write(passes(values).astype(np.uint8), 1, window=window(tile))
+        band = rasterio.band(file, 1)
+        shapes = rasterio.features.shapes(band, mask=band, transform=file.transform)
+        return shapely.MultiPolygon([shapely.geometry.shape(shape) for shape, _ in shapes])

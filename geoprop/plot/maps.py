@@ -1,0 +1,175 @@
+"""Maps: a layer, the buildings and the sites, with a key and a scale."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, PathPatch, Wedge
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
+
+from geoprop._files import PathLike, atomic_output
+from geoprop.city import City
+from geoprop.io import palettes
+from geoprop.io.geotiff import Raster
+from geoprop.prediction.grid import Bounds
+from geoprop.prediction.layers import OFF_MAP, blank
+from geoprop.prediction.placement import PlacedSite
+
+_PIXELS = 1400  # at most, along a side
+_KEY_ENTRIES = 24
+_LABELLED_PLACES = 15
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+
+def new_map(bounds: Bounds) -> Axes:
+    """Axes on a figure that pyplot does not know, so that any thread may draw it, with room for a key."""
+    west, south, east, north = bounds
+    shape = min(max((east - west) / (north - south), 0.4), 2.5)
+    width, height = 8.5 * min(shape, 1), 8.5 / max(shape, 1)
+    across, down = width + 1.9, height + 0.6
+    figure = Figure(figsize=(across, down), dpi=120)
+    return figure.add_axes((0.15 / across, 0.15 / down, width / across, height / down))
+
+
+def save_figure(figure: Any, path: PathLike, overwrite: bool) -> None:
+    with atomic_output(path, overwrite) as scratch:
+        figure.savefig(scratch, pil_kwargs={"compress_level": 3})
+
+
+def draw_map(
+    ax: Axes, raster: Raster, city: City, sites: Sequence[PlacedSite] = (), indoor: bool = False
+) -> None:
+    """The whole picture. With `indoor` the buildings are outlines, so that their cells show."""
+    bounds = raster.grid.bounds()
+    draw_layer(ax, raster)
+    draw_city(ax, city, bounds, filled=not indoor)
+    draw_sites(ax, sites, bounds)
+
+
+def draw_panels(rasters: Sequence[Raster], city: City, sites: Sequence[PlacedSite]) -> Figure:
+    """Maps of one area, two to a row."""
+    grid, rows = rasters[0].grid, -(-len(rasters) // 2)
+    figure = Figure(figsize=(15, rows * (6 * grid.height / grid.width + 0.45)), dpi=120, layout="constrained")
+    for number, raster in enumerate(rasters, 1):
+        draw_map(figure.add_subplot(rows, 2, number), raster, city, sites)
+    return figure
+
+
+def draw_layer(ax: Axes, raster: Raster) -> None:
+    """The cells, with a colour bar or a key to the right."""
+    name, column, grid, blocks = raster
+    step = math.ceil(max(grid.shape) / _PIXELS)
+    values = grid.assemble(blocks, lambda shape: blank(name, column, shape), step)
+    classes = palettes.swatches(name, column)
+    if name == "flags":
+        classes = [palettes.flag_swatch(flags) for flags in np.unique(values[values != OFF_MAP]).tolist()]
+    pixels = _draw_classes(ax, values, classes, name) if classes else _draw_ramp(ax, values, raster)
+    west, _, _, north = grid.bounds()
+    height_m, width_m = np.multiply(values.shape, step * grid.cell_m)
+    ax.imshow(pixels, extent=(west, west + width_m, north - height_m, north), interpolation="nearest")
+    ax.set_title(palettes.title(column), loc="left", fontsize=11, parse_math=False)
+
+
+def draw_city(ax: Axes, city: City, bounds: Bounds, filled: bool = True) -> None:
+    """The base map: buildings, hatching where there are no data, and a scale bar."""
+    west, south, east, north = bounds
+    frame = shapely.box(*bounds)
+    shapes = city.buildings.geometry.to_numpy()[city.buildings.sindex.query(frame)]
+    edge_pt = min(max(500 / max(east - west, north - south), 0.2), 0.6) if len(shapes) < 40_000 else 0
+    fill = palettes.BUILDING_FILL if filled else "none"
+    draw_polygons(ax, shapes, facecolor=fill, edgecolor=palettes.BUILDING_EDGE, linewidth=edge_pt)
+    unmapped = frame.difference(city.mapped_area)
+    if unmapped.area > 1e-4 * frame.area:
+        draw_polygons(ax, unmapped, facecolor="none", edgecolor="#00000055", linewidth=0.6, hatch="//")
+        _note(ax, 0.985, "hatched: no building data", "right")
+    ax.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[], aspect="equal")
+    _draw_scale(ax, east - west)
+
+
+def draw_polygons(ax: Axes, geometries: Any, **style: Any) -> None:
+    """Any number of polygons as one path, which draws many times faster than a patch for each."""
+    parts = shapely.get_parts(geometries)
+    rings = shapely.get_rings(shapely.orient_polygons(parts[shapely.get_dimensions(parts) == 2]))
+    vertices, ring = shapely.get_coordinates(rings, return_index=True)
+    if len(vertices):
+        codes = np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO)
+        ax.add_artist(PathPatch(Path(vertices, codes), **style))  # add_patch would walk every vertex
+
+
+def draw_sites(ax: Axes, sites: Sequence[PlacedSite], bounds: Bounds) -> None:
+    """A dot for each place, a wedge for each directional antenna, and names where there is room."""
+    places: dict[tuple[float, float], list[str]] = {}
+    for placed in sites:
+        places.setdefault((placed.x, placed.y), []).append(placed.id)
+    few = len(places) <= _LABELLED_PLACES
+    size_m = max(bounds[2] - bounds[0], bounds[3] - bounds[1]) * (0.025 if few else 0.01)
+    look: dict[str, Any] = {"facecolor": palettes.SITE_FILL, "edgecolor": "white", "zorder": 3}
+    for placed in sites:
+        if placed.site.pattern.is_directional:
+            angle = 90 - (placed.site.azimuth_deg or 0) - placed.north_deg
+            ax.add_artist(Wedge((placed.x, placed.y), size_m, angle - 22, angle + 22, **look))
+    if places:
+        x, y = np.transpose(list(places))
+        ax.scatter(x, y, s=45 if few else 14, **look)
+    if few and len(sites) > 1:
+        for place, names in places.items():
+            label = names[0] if len(names) == 1 else _shared_name(names)
+            text = {"fontsize": 9, "path_effects": _HALO, "parse_math": False, "zorder": 4}
+            ax.annotate(label, place, (12, 10), textcoords="offset points", **text)  # type: ignore[arg-type]
+
+
+def _shared_name(names: list[str]) -> str:
+    """What the sectors of a mast have in common: "Tower" for "Tower 1" and "Tower 2"."""
+    length = next((k for k, letters in enumerate(zip(*names, strict=False)) if len(set(letters)) > 1), None)
+    common = min(names, key=len)[:length].rstrip(" -_/.")
+    return common or ", ".join(names)
+
+
+def _draw_ramp(ax: Axes, values: NDArray[Any], raster: Raster) -> NDArray[np.uint8]:
+    colours = LinearSegmentedColormap.from_list(raster.name, palettes.ramp(raster.name, raster.column))
+    scale = ScalarMappable(Normalize(*raster.column.span), colours)
+    bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.025, 0.15, 0.03, 0.7)), label=raster.column.unit)
+    bar.outline.set_linewidth(0.5)
+    return np.asarray(scale.to_rgba(values, bytes=True))
+
+
+def _draw_classes(
+    ax: Axes, values: NDArray[Any], classes: list[palettes.Swatch], name: str
+) -> NDArray[np.uint8]:
+    codes = np.array([swatch.code for swatch in classes])
+    index = np.minimum(np.searchsorted(codes, values), len(codes) - 1)
+    index[codes[index] != values] = len(codes)
+    present = np.bincount(index.ravel(), minlength=len(codes))
+    key = [(swatch.colour, swatch.label) for swatch, count in zip(classes, present, strict=False) if count]
+    if name == "flags":
+        key = [(colour, label) for _, label, colour in palettes.FLAG_KINDS]
+    if len(key) <= _KEY_ENTRIES:
+        handles, labels = [Patch(color=colour) for colour, _ in key], [label[:22] for _, label in key]
+        legend = ax.legend(
+            handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    table = [*((*palettes.rgb(swatch.colour), 255) for swatch in classes), (0, 0, 0, 0)]
+    return np.array(table, np.uint8)[index]
+
+
+def _draw_scale(ax: Axes, width_m: float) -> None:
+    decade = 10 ** math.floor(math.log10(width_m / 5))
+    length_m = max(size * decade for size in (1, 2, 5) if size * decade <= width_m / 4.999)
+    line = {"color": palettes.OUTLINE, "linewidth": 3, "solid_capstyle": "butt", "zorder": 4}
+    halo = [withStroke(linewidth=5, foreground="white")]
+    ax.plot([0.02, 0.02 + length_m / width_m], [0.018] * 2, transform=ax.transAxes, path_effects=halo, **line)  # type: ignore[arg-type]
+    _note(ax, 0.02, f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m", "left")
+
+
+def _note(ax: Axes, x: float, text: str, side: str) -> None:
+    ax.text(x, 0.03, text, transform=ax.transAxes, ha=side, fontsize=9, path_effects=_HALO, zorder=4)

@@ -1,0 +1,58 @@
+"""Standing an antenna in a city: in the open, on a roof or on a wall."""
+
+import warnings
+from typing import NamedTuple
+
+import shapely
+
+from geoprop.city import City
+from geoprop.errors import DataWarning, InputError
+from geoprop.site import Site
+
+WALL_MOUNT_M = 1.0
+STAND_OFF_M = 0.3
+_ON_WALL_M = 0.005  # a position on a wall survives a change of CRS only this well
+
+
+class PlacedSite(NamedTuple):
+    """A site at its place in the city's CRS. `north_deg` is the grid azimuth of true north there."""
+
+    site: Site
+    id: str
+    x: float
+    y: float
+    north_deg: float
+
+
+def clear_of_buildings(city: City, placed: PlacedSite) -> PlacedSite:
+    """The site as it is, or moved out of the wall that it is mounted on. Deeper inside is an error."""
+    point = shapely.Point(placed.x, placed.y)
+    surroundings = point.buffer(4 * WALL_MOUNT_M)
+    near = city.buildings.iloc[city.buildings.sindex.query(surroundings, predicate="intersects")]
+    ground_m = 0.0 if city.terrain is None else city.terrain.at(placed.x, placed.y)[0]
+    roofs_m = (near["ground_m"] + near["height_m"]).to_numpy() - ground_m
+    shapes = near.geometry.to_numpy()
+    in_the_way = roofs_m >= placed.site.height_m
+    holding = in_the_way & shapely.dwithin(shapes, point, _ON_WALL_M)
+    if not holding.any():
+        return placed
+
+    # Shared walls, and slits too narrow for an antenna, vanish in the widened union.
+    widened = shapely.union_all(shapes[in_the_way]).buffer(STAND_OFF_M)
+    outer_walls = widened.buffer(-STAND_OFF_M).boundary
+    if outer_walls.distance(point) > WALL_MOUNT_M + _ON_WALL_M:
+        roof_m = roofs_m[holding].max()
+        raise InputError(
+            f"Site {placed.id!r} is inside a building: its antenna is {placed.site.height_m:g} m above the "
+            f"ground and the roof {roof_m:.1f} m. Heights count from the ground, so for a 3 m mast on this "
+            f"roof give {roof_m + 3:.1f} (--tx-height, height_m). Or move the site into the open."
+        )
+    way_out = shapely.shortest_line(point, widened.boundary)
+    warnings.warn(
+        f"Site {placed.id!r} is taken as a wall mount, and moved {way_out.length:.1f} m to stand "
+        f"{STAND_OFF_M:g} m outside the wall.",
+        DataWarning,
+        stacklevel=2,
+    )
+    x, y = way_out.coords[1]
+    return placed._replace(x=x, y=y)

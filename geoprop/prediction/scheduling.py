@@ -1,0 +1,128 @@
+"""Running jobs on threads or on a Dask cluster, with their results handed back in order."""
+
+import pickle
+import threading
+import uuid
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from geoprop._threads import limit_threads, thread_count
+from geoprop._version import __version__
+from geoprop.errors import GeopropError, InputError, import_extra
+
+Shared = TypeVar("Shared")
+Job = TypeVar("Job")
+Piece = TypeVar("Piece")
+Work = Callable[[Shared, Job], Iterator[Piece]]
+
+_CLUSTER_TIMEOUT_S = 10
+_WORKER_TIMEOUT_S = 120
+
+
+def on_threads(
+    work: Work[Shared, Job, Piece], shared: Shared, jobs: Sequence[Job], masts: int
+) -> Generator[list[Piece], None, None]:
+    """Many masts take a core each, since a solver is built on one thread; a few share all the cores."""
+    side_by_side = max(1, min(thread_count(), masts // 2))
+    threads_each = -(-thread_count() // side_by_side)
+    stopped = threading.Event()
+
+    def run(job: Job) -> list[Piece]:
+        pieces = []
+        with limit_threads(threads_each):
+            for piece in work(shared, job):
+                if stopped.is_set():
+                    break
+                pieces.append(piece)
+        return pieces
+
+    if thread_count() == 1:
+        yield from map(run, jobs)
+        return
+    pool = ThreadPoolExecutor(side_by_side)
+    try:
+        yield from _in_order(lambda job: pool.submit(run, job), jobs, lambda: 2 * side_by_side)
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(
+    work: Work[Shared, Job, Piece], shared: Shared, jobs: Sequence[Job], client: Any
+) -> Generator[list[Piece], None, None]:
+    """`client` is a dask.distributed Client, or the address of a scheduler."""
+    distributed = import_extra("distributed", "cluster", "Working on a cluster")
+    with _connected(distributed, client) as client:
+        run = uuid.uuid4().hex
+        # As a task rather than scattered data, the scheduler can make it again when its worker dies.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            remote = client.submit(_unpack, __version__, pickle.dumps(shared), key=f"geoprop-city-{run}")
+
+        def submit(job: Job) -> Any:
+            return client.submit(_run_remotely, work, remote, _Opaque(job), key=f"geoprop-{uuid.uuid4().hex}")
+
+        try:
+            yield from _in_order(submit, jobs, lambda: 2 * max(sum(client.nthreads().values()), 1))
+        except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
+            raise GeopropError(
+                f"The cluster failed: {error}. Check that the scheduler is up, and that the workers have "
+                "geoprop and enough memory; then run the same command again."
+            ) from error
+
+
+@contextmanager
+def _connected(distributed: Any, client: Any) -> Iterator[Any]:
+    if isinstance(client, str):
+        try:
+            own = distributed.Client(client, timeout=_CLUSTER_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {client}. Give the address that `dask scheduler` prints, "
+                "or leave it out to work on this machine."
+            ) from error
+        with own, _connected(distributed, own):
+            yield own
+        return
+    if not isinstance(client, distributed.Client):
+        raise InputError("client must be a dask.distributed Client, or the address of a scheduler.")
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
+    except TimeoutError as error:
+        raise GeopropError(
+            "The Dask scheduler has no workers. Start some with `dask worker ADDRESS`."
+        ) from error
+    yield client
+
+
+def _in_order(submit: Callable[[Job], Any], jobs: Sequence[Job], ahead: Callable[[], int]) -> Iterator[Any]:
+    """Only a few jobs run ahead of the one that is awaited, which bounds the results held in memory."""
+    running: deque[Any] = deque()
+    for job in jobs:
+        running.append(submit(job))
+        while len(running) > ahead():
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
+
+
+class _Opaque:
+    """Keeps Dask from taking a job's tuples apart in search of tasks."""
+
+    def __init__(self, job: Any) -> None:
+        self.job = job
+
+
+def _unpack(version: str, payload: bytes) -> Any:
+    if version != __version__:
+        raise GeopropError(f"A worker has geoprop {__version__}, not {version}. Install the same everywhere.")
+    return pickle.loads(payload)
+
+
+def _run_remotely(work: Work[Any, Any, Any], shared: Any, wrapped: _Opaque) -> list[Any]:
+    with limit_threads(1):  # Dask already runs a task on each core.
+        return list(work(shared, wrapped.job))

@@ -1,0 +1,136 @@
+"""Counting a map's cells as its tiles finish, and the summary that comes of it."""
+
+import warnings
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoprop.columns import MORPHOLOGIES, OUTSIDE_VALIDITY, Flag
+from geoprop.errors import DataWarning, ValidityWarning
+from geoprop.geometry.morphology import local_classes
+from geoprop.prediction.grid import Tile
+from geoprop.prediction.layers import OFF_MAP, Values, flag_words
+from geoprop.prediction.tiling import Plan
+
+FORMAT_VERSION = 1
+_CLASS_SPACING_M = (
+    20.0  # A class describes the ground for 50 m around, so it need not be found for each cell.
+)
+_WORTH_A_WARNING = 0.5
+
+
+class Tally:
+    """Counts of cells. In each table the last index is 1 for the covered ones and 0 for the rest."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.flags: Counter[int] = Counter()
+        self.indoor = np.zeros(2, np.int64)
+        self.by_site = np.zeros((len(plan.network.sites) + 1, 2), np.int64)
+        self.by_class = np.zeros((len(MORPHOLOGIES) + 1, 2), np.int64)
+
+    def add(self, tile: Tile, values: Values) -> None:
+        flags, reception = values["flags"], self.plan.network.reception
+        self.flags += count_flags(flags[np.isfinite(values["loss_db"])])
+        covered = values["power_dbm"] >= reception.threshold_dbm
+        if reception.min_sinr_db is not None:
+            covered &= values["sinr_db"] >= reception.min_sinr_db
+        self.indoor += np.bincount(covered[flags & np.uint32(Flag.INDOOR) != 0], minlength=2)
+        outdoor = flags & np.uint32(OFF_MAP | Flag.INDOOR) == 0
+        if outdoor.any():
+            for table, codes in ((self.by_site, values["best_server"]), (self.by_class, self._classes(tile))):
+                bins = 2 * codes[outdoor].astype(np.intp) + covered[outdoor]
+                table += np.bincount(bins, minlength=table.size).reshape(table.shape)
+
+    @property
+    def cells(self) -> int:
+        return int(self.by_site.sum() + self.indoor.sum())
+
+    def report(self) -> dict[str, Any]:
+        """The figures, as JSON can hold them. Shares are of area."""
+        network = self.plan.network
+        outdoor = self.by_site.sum(axis=0)
+        report = {
+            "threshold_dbm": network.reception.threshold_dbm,
+            "min_sinr_db": network.reception.min_sinr_db,
+            "outdoor_km2": self._km2(outdoor),
+            "covered_percent": _percent(outdoor[1], outdoor.sum()),
+            "indoor_km2": self._km2(self.indoor),
+            "indoor_covered_percent": _percent(
+                self.indoor[1], self.indoor.sum() if network.options.indoor else 0
+            ),
+            "sites": {name: self._part(row) for name, row in zip(network.ids, self.by_site[1:], strict=True)},
+            "morphology": {
+                name: self._part(row)
+                for name, row in zip(("unclassed", *MORPHOLOGIES), self.by_class, strict=True)
+                if row.any()
+            },
+        }
+        return report | self.flag_report()
+
+    def flag_report(self) -> dict[str, Any]:
+        total = self.flags.total()
+        return {
+            "outside_validity_percent": _percent(_flagged(self.flags, OUTSIDE_VALIDITY), total),
+            "outside_data_percent": _percent(_flagged(self.flags, Flag.OUTSIDE_DATA), total),
+            "flags_percent": {
+                flag_words(flag): _percent(count, total)
+                for flag in Flag
+                if (count := _flagged(self.flags, flag))
+            },
+        }
+
+    def _part(self, counts: NDArray[np.int64]) -> dict[str, float | None]:
+        return {
+            "outdoor_km2": self._km2(counts),
+            "share_percent": _percent(counts.sum(), self.by_site.sum()),
+            "covered_percent": _percent(counts[1], counts.sum()),
+        }
+
+    def _km2(self, counts: NDArray[np.int64]) -> float:
+        return round(float(counts.sum()) * self.plan.cell_m**2 / 1e6, 6)
+
+    def _classes(self, tile: Tile) -> NDArray[np.uint8]:
+        step = max(round(_CLASS_SPACING_M / self.plan.cell_m), 1)
+        shift_m = (step - 1) * self.plan.cell_m / 2
+        columns, rows = self.plan.grid.centres(tile)
+        x, y = np.meshgrid(columns[::step] + shift_m, rows[::step] - shift_m)
+        codes = local_classes(self.plan.network.city, x.ravel(), y.ravel()).reshape(x.shape)
+        return codes[np.arange(tile.height) // step][:, np.arange(tile.width) // step]
+
+
+def count_flags(flags: NDArray[np.uint32]) -> Counter[int]:
+    """How often each combination of flags occurs."""
+    combinations, counts = np.unique(flags, return_counts=True)
+    return Counter(dict(zip(combinations.tolist(), counts.tolist(), strict=True)))
+
+
+def warn_about_flags(counts: Counter[int], things: str) -> None:
+    """Say what a reader of the values alone would miss. `things` is what was counted, such as "cells"."""
+    total = counts.total()
+    if outside := _flagged(counts, Flag.OUTSIDE_DATA):
+        warnings.warn(
+            f"{outside:,} of {total:,} {things} lie outside the mapped area (flag outside_data). No "
+            "buildings are known there, so their loss is probably too low. Give data for a larger area.",
+            DataWarning,
+            stacklevel=4,
+        )
+    if (invalid := _flagged(counts, OUTSIDE_VALIDITY)) > _WORTH_A_WARNING * total:
+        shares = {flag: _flagged(counts, flag) / total for flag in OUTSIDE_VALIDITY}
+        causes = [f"{flag_words(flag)} {share:.0%}" for flag, share in shares.items() if share >= 0.05]
+        warnings.warn(
+            f"{invalid / total:.0%} of the {things} are outside a range that their model was made for "
+            f"({', '.join(causes)}), so the nearest model is extended. `flags` shows which.",
+            ValidityWarning,
+            stacklevel=4,
+        )
+
+
+def _flagged(counts: Counter[int], any_of: int) -> int:
+    return sum(count for flags, count in counts.items() if flags & int(any_of))
+
+
+def _percent(part: Any, whole: Any) -> float | None:
+    return round(100 * float(part) / float(whole), 2) if whole else None

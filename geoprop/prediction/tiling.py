@@ -1,0 +1,160 @@
+"""Solving a map tile by tile: which masts matter where, and in what order."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from geoprop.errors import InputError
+from geoprop.prediction.combination import Combination
+from geoprop.prediction.grid import TILE_CELLS, Grid, Tile
+from geoprop.prediction.layers import Values
+from geoprop.prediction.network import Contribution, Mast, Network, Points, distances_to_boxes
+from geoprop.prediction.reception import MAX_DISTANCE_M
+from geoprop.prediction.scheduling import on_cluster, on_threads
+from geoprop.prediction.solver import prepare
+
+# Only the tiles of one block are open at a time, and a mast's solver is built once for each block.
+_BLOCK_TILES = 12
+_JOB_TILES = 16
+_PROBES = 17
+
+
+class Job(NamedTuple):
+    mast: Mast
+    reach_m: float
+    tiles: tuple[Tile, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A map: the cells within `radius_m` of any site (which may be infinite) and inside `area`."""
+
+    network: Network
+    radius_m: float
+    area: shapely.Geometry | None
+    cell_m: float
+
+    @cached_property
+    def grid(self) -> Grid:
+        positions = self.network.positions
+        low, high = positions.min(axis=0) - self.radius_m, positions.max(axis=0) + self.radius_m
+        if self.area is not None:
+            low, high = np.maximum(low, self.area.bounds[:2]), np.minimum(high, self.area.bounds[2:])
+        if (low >= high).any():
+            raise self.nothing_to_map()
+        (west, south), (east, north) = low.tolist(), high.tolist()
+        return Grid.covering((west, south, east, north), self.cell_m, self.network.city.crs)
+
+    @cached_property
+    def tiles(self) -> dict[Tile, float]:
+        """The tiles that may hold cells of the map, each with the longest reach that its cells may have."""
+        reaches = {}
+        for tile in self.grid.tiles():
+            west, south, east, north = bounds = self.grid.bounds(tile)
+            if self.area is not None and not self.area.intersects(shapely.box(*bounds)):
+                continue
+            probes = np.linspace(west, east, _PROBES), np.linspace(south, north, _PROBES)[:, None]
+            nearest_m = self.network.nearest_m(*probes)
+            slack_m = math.hypot(east - west, north - south) / (_PROBES - 1) / 2
+            if nearest_m.min() - slack_m <= self.radius_m:
+                farthest_m = min(nearest_m.max() + slack_m, self.radius_m)
+                reaches[tile] = float(self.network.reach_m(farthest_m))
+        if not reaches:
+            raise self.nothing_to_map()
+        return reaches
+
+    def nothing_to_map(self) -> InputError:
+        return InputError(
+            "The map holds no cell. Give a finer --resolution, or a --radius and an area that overlap."
+        )
+
+    def points(self, tile: Tile) -> Points:
+        """The tile's cells that belong to the map."""
+        x, y = self.grid.centres(tile)
+        nearest_m = self.network.nearest_m(x, y[:, None])
+        mapped = nearest_m <= self.radius_m
+        if self.area is not None:
+            # A geometry of this call's own, because a prepared one cannot be shared between threads.
+            box = shapely.box(*self.grid.bounds(tile))
+            part = box.intersection(self.area)
+            if not part.equals(box):
+                mapped &= shapely.intersects_xy(part.buffer(0), x, y[:, None])
+        x, y = (np.broadcast_to(axis, tile.shape)[mapped] for axis in (x, y[:, None]))
+        heights_m = np.full(len(x), self.network.reception.rx_height_m)
+        numbers = np.flatnonzero(mapped).astype(np.int32)
+        return Points(numbers, x, y, heights_m, self.network.reach_m(nearest_m[mapped]))
+
+    def jobs(self, tiles: Collection[Tile]) -> list[Job]:
+        """The work for some tiles: block by block, and within a block mast by mast."""
+        size = _BLOCK_TILES * TILE_CELLS
+        blocks = defaultdict(list)
+        for tile in tiles:
+            blocks[tile.row // size, tile.column // size].append(tile)
+        jobs = []
+        for block in blocks.values():
+            boxes = np.array([self.grid.bounds(tile) for tile in block])
+            reaches_m = np.array([self.tiles[tile] for tile in block])
+            for mast in self.network.masts:
+                position = np.array([mast.station.x, mast.station.y])
+                near_m, far_m = distances_to_boxes(position, boxes)
+                reached = np.flatnonzero(near_m <= reaches_m)
+                if len(reached):
+                    discs_m = np.linalg.norm(self.network.positions - position, axis=1).max() + self.radius_m
+                    reach_m = _checked_reach(min(np.minimum(far_m, reaches_m)[reached].max(), discs_m))
+                    for start in range(0, len(reached), _JOB_TILES):
+                        some = tuple(block[k] for k in reached[start : start + _JOB_TILES])
+                        jobs.append(Job(mast, reach_m, some))
+        return jobs
+
+
+def solve_tiles(
+    plan: Plan, tiles: Collection[Tile], client: Any, progress: Callable[[float], object]
+) -> Generator[tuple[Tile, Values], None, None]:
+    """Yield each of the tiles as soon as its last mast is in. `progress` gets the share of work done."""
+    jobs = plan.jobs(tiles)
+    if not jobs:
+        return
+    awaited = Counter(tile for job in jobs for tile in job.tiles)
+    total, done = awaited.total(), 0
+    if client is None:
+        stations = list(dict.fromkeys(job.mast.station for job in jobs))
+        prepare(plan.network.city, stations, max(job.reach_m for job in jobs))
+        results = on_threads(_solve_job, plan, jobs, len(stations))
+    else:
+        results = on_cluster(_solve_job, plan, jobs, client)
+    unfinished: dict[Tile, Combination] = {}
+    with closing(results):
+        for job, parts in zip(jobs, results, strict=True):
+            for tile, part in zip(job.tiles, parts, strict=True):
+                if tile not in unfinished:
+                    unfinished[tile] = Combination(plan.network, tile.height * tile.width)
+                if part is not None:
+                    unfinished[tile].add(part)
+                awaited[tile] -= 1
+                if not awaited[tile]:
+                    values = unfinished.pop(tile).finish()
+                    yield tile, {name: array.reshape(tile.shape) for name, array in values.items()}
+            done += len(job.tiles)
+            progress(done / total)
+
+
+def _solve_job(plan: Plan, job: Job) -> Iterator[Contribution | None]:
+    solver = plan.network.solver(job.mast, job.reach_m)
+    for tile in job.tiles:
+        yield plan.network.contribution(job.mast, solver, plan.points(tile))
+
+
+def _checked_reach(reach_m: float) -> float:
+    if reach_m > 1.5 * MAX_DISTANCE_M:
+        raise InputError(
+            f"The map reaches {reach_m / 1e3:,.0f} km from a site, but the models are made for a few "
+            "kilometres. Check --bounds or the area, and the sites' positions."
+        )
+    return float(math.ceil(reach_m))
