@@ -16,6 +16,7 @@ from geoprop.models.validity import Range, Validity
 Array: TypeAlias = NDArray[Any]
 Result: TypeAlias = Any  # A float when every argument is a scalar, else an array.
 Seed: TypeAlias = "int | np.random.Generator | None"
+Size: TypeAlias = int | tuple[int, ...] | None
 
 
 class _Domain(NamedTuple):
@@ -50,10 +51,25 @@ _DOMAINS = {
     "percent": _PERCENTILE,
     "density_percent": _Domain("a percentage from 0 to 100", 0, 100),
     "tilt_deg": _ANY,
-    "clearance_m": _ANY,
+    "alpha": _ANY,
+    "beta": _ANY,
+    "gamma": _ANY,
+    "v": _ANY,
+    "edge_height_m": _ANY,
     "loss_db": _ANY,
     "snr_db": _ANY,
-    "relative_distance": _ANY,
+    "level_db": _ANY,
+    "angle_deg": _ANY,
+    "broadside_deg": _ANY,
+    "los_angle_deg": _ANY,
+    "offset_mhz": _ANY,
+    "distance_ratio": _POSITIVE,
+    "sample_rate_hz": _POSITIVE,
+    "step_mhz": _POSITIVE,
+    "spacing_m": _POSITIVE,
+    "power": _Domain("a real, linear power of 0 or more: 10 ** (dB / 10), or abs(gain) ** 2", 0),
+    "correlation": _Domain("a number above 0 and below 1", _TINY, 1 - 1e-9),
+    "significance": _Domain("a probability above 0 and below 0.5", _TINY, 0.499),
 }
 
 
@@ -103,6 +119,26 @@ def common_shape(*unnamed: Array, **named: Array) -> tuple[int, ...]:
         ) from None
 
 
+def random_generator(seed: Seed) -> "np.random.Generator":
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"seed is {seed!r}. Give a whole number of 0 or more, or a numpy Generator."
+        ) from None
+
+
+def draw_shape(size: Size, *arguments: Array) -> tuple[int, ...]:
+    """The shape of a Monte Carlo draw, by numpy's rule: `size`, which the arguments must broadcast to."""
+    shape = common_shape(*arguments)
+    if size is None:
+        return shape
+    try:
+        return np.broadcast_to(np.broadcast_to(0, shape), size).shape
+    except (TypeError, ValueError):
+        raise InputError(f"size is {size!r}. Give a count, or a shape that {shape} broadcasts to.") from None
+
+
 def plain(array: Any) -> Result:
     """A Python scalar in place of an array without dimensions."""
     return array if np.ndim(array) else np.asarray(array).item()
@@ -137,3 +173,9 @@ def warn_outside(model: str, valid: Validity, **values: Any) -> None:
     """Warn once for each range left. The keywords are fields of `Validity`."""
     for name, value in values.items():
         warn_range(model, name, value, getattr(valid, name))
+
+
+def normal_quantile(percent: Array) -> Array:
+    from scipy.special import ndtri
+
+    return ndtri(percent / 100)

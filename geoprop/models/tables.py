@@ -1,7 +1,6 @@
-"""The coefficients of P.1411's loss models. Rows hold only floats, so jitted code can read them."""
+"""The coefficients of P.1411's loss models. Jitted code can read the rows that hold only floats."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +24,51 @@ ABOVE_ROOFS_LOS = SiteGeneral(2.29, 28.6, 1.96, 3.48)
 ABOVE_ROOFS_HIGH_RISE = SiteGeneral(4.39, -6.27, 2.30, 6.89)
 
 STREET_LEVEL_SIGMA_DB = 7.0  # (59), (62)
+
+
+class RoadHeight(NamedTuple):
+    """A measured case of Tables 5 and 6. Where it has no effective road height, `remark` says why."""
+
+    traffic: str
+    frequency_ghz: float
+    h1_m: float
+    h2_m: float
+    road_height_m: float | None
+    remark: str = ""
+
+
+_FAR = "breakpoint beyond 1 km"
+ROAD_HEIGHTS = (
+    RoadHeight("heavy", 3.35, 4, 2.7, 1.3),
+    RoadHeight("heavy", 3.35, 8, 2.7, 1.6),
+    RoadHeight("heavy", 8.45, 4, 2.7, 1.6),
+    RoadHeight("heavy", 8.45, 8, 2.7, 1.6),
+    RoadHeight("heavy", 15.75, 4, 2.7, 1.4),
+    RoadHeight("heavy", 15.75, 8, 2.7, None, _FAR),
+    *(RoadHeight("heavy", f, h1, 1.6, None, "no breakpoint") for f in (3.35, 8.45, 15.75) for h1 in (4, 8)),
+    RoadHeight("light", 3.35, 4, 2.7, 0.59),
+    RoadHeight("light", 3.35, 4, 1.6, 0.23),
+    RoadHeight("light", 8.45, 4, 1.6, 0.43),
+    RoadHeight("light", 15.75, 4, 1.6, 0.74),
+    *(RoadHeight("light", f, h1, 2.7, None, _FAR) for f in (8.45, 15.75) for h1 in (4, 8)),
+)
+
+
+class MmwaveExponent(NamedTuple):
+    """A row of Table 7."""
+
+    frequency_ghz: float
+    environment: str
+    tx_beamwidth_deg: float
+    rx_beamwidth_deg: float
+    exponent: float
+
+
+MMWAVE_EXPONENTS = (
+    MmwaveExponent(28, "urban_very_high_rise", 30, 10, 2.21),
+    MmwaveExponent(28, "urban_low_rise", 30, 10, 2.06),
+    MmwaveExponent(60, "urban_low_rise", 15.4, 15.4, 1.9),
+)
 
 
 class MorphologyClass(NamedTuple):
@@ -70,12 +114,12 @@ WOODLAND = (
 )
 
 
-def woodland_figures(frequency_ghz: float) -> tuple[float, float]:
+def woodland_figures(frequency_ghz: Any) -> tuple[Any, Any]:
     """The loss per metre and the greatest loss of woodland, interpolated in the logarithm of frequency.
 
     Above the measurements (`validity.WOODLAND`) the first grows by 0.2 dB/m per GHz and the second is held.
     """
     frequencies, per_metre, greatest = np.transpose(WOODLAND)
-    at, knots = math.log(frequency_ghz), np.log(frequencies)
-    beyond = 0.2 * max(frequency_ghz - frequencies[-1], 0)
-    return float(np.interp(at, knots, per_metre) + beyond), float(np.interp(at, knots, greatest))
+    at, knots = np.log(frequency_ghz), np.log(frequencies)
+    beyond = 0.2 * np.maximum(frequency_ghz - frequencies[-1], 0)
+    return np.interp(at, knots, per_metre) + beyond, np.interp(at, knots, greatest)

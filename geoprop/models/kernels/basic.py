@@ -6,7 +6,7 @@ from geoprop._jit import kernel
 
 LIGHT_M_PER_NS = 0.299792458
 SHORTEST_M = 1.0  # The floor of a width, a spacing or a leg that an equation divides by.
-_NEPERS_PER_DB = math.log(10) / 10
+NEPERS_PER_DB = math.log(10) / 10
 
 # P.2109: (a0, a1, a2, b0, b1, c0, c1, d0, d1).
 _TRADITIONAL = (12.64, 3.72, 0.96, 9.6, 2.0, 9.1, -3.0, 4.5, -2.0)
@@ -16,7 +16,7 @@ _EFFICIENT = (28.19, -3.0, 8.48, 13.5, 3.8, 27.8, -2.9, 9.4, -2.1)
 @kernel
 def power_ratio(decibels: float) -> float:
     """10^(dB/10), by way of exp, which is cheaper than pow."""
-    return math.exp(decibels * _NEPERS_PER_DB)
+    return math.exp(decibels * NEPERS_PER_DB)
 
 
 @kernel

@@ -1,0 +1,67 @@
+"""The additional losses of section 4.5: edges (P.526), woodland (P.833) and building entry (P.2109)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geoprop.models import validity
+from geoprop.models._checks import Result, apply, choice, normal_quantile, numbers, warn_outside
+from geoprop.models.kernels import basic
+from geoprop.models.tables import woodland_figures
+
+
+def fresnel_parameter(
+    *, frequency_ghz: ArrayLike, edge_height_m: ArrayLike, d1_m: ArrayLike, d2_m: ArrayLike
+) -> Result:
+    """The parameter v of an edge, for `knife_edge`: P.526, and (79) of section 4.3.3.
+
+    The height is that above the straight line between the antennas, negative for an edge below it.
+    d1 and d2 run from the edge to each antenna, and count as 1 m or more.
+    """
+    edge = numbers(frequency_ghz=frequency_ghz, edge_height_m=edge_height_m, d1_m=d1_m, d2_m=d2_m)
+    return apply(basic.fresnel_parameter, *edge)
+
+
+def knife_edge(*, v: ArrayLike) -> Result:
+    """The loss J(v) in dB that one edge adds to free space: P.526, and (77) of section 4.3.3."""
+    return apply(basic.knife_edge, *numbers(v=v))
+
+
+def woodland(
+    *,
+    frequency_ghz: ArrayLike,
+    depth_m: ArrayLike,
+    db_per_m: ArrayLike | None = None,
+    max_db: ArrayLike | None = None,
+) -> Result:
+    """The loss in dB that `depth_m` of woodland adds: P.833, for section 4.5.1.
+
+    The loss starts at `db_per_m` and levels off at `max_db`. Their defaults are interpolated from
+    measurements that end at 2.1 GHz: give both for a higher frequency.
+    """
+    f, depth = numbers(frequency_ghz=frequency_ghz, depth_m=depth_m)
+    if db_per_m is None or max_db is None:
+        warn_outside("woodland without db_per_m and max_db", validity.WOODLAND, frequency_ghz=f)
+    slope, ceiling = woodland_figures(f)
+    figures = numbers(
+        db_per_m=slope if db_per_m is None else db_per_m, max_db=ceiling if max_db is None else max_db
+    )
+    return apply(basic.woodland, np.broadcast_arrays(depth, f)[0], *figures)
+
+
+def building_entry(
+    *,
+    frequency_ghz: ArrayLike,
+    building: str = "traditional",
+    location_percent: ArrayLike = 50.0,
+    elevation_deg: ArrayLike = 0.0,
+) -> Result:
+    """The entry loss in dB not exceeded at a share of indoor locations: P.2109, for section 4.5.2.
+
+    `building` is "traditional" or "efficient" (thermally). `elevation_deg` is that of the path at the facade.
+    """
+    choice("building", building, ("traditional", "efficient"))
+    f, percent, elevation = numbers(
+        frequency_ghz=frequency_ghz, location_percent=location_percent, elevation_deg=elevation_deg
+    )
+    warn_outside("building_entry", validity.BUILDING_ENTRY, frequency_ghz=f)
+    return apply(basic.building_entry, f, elevation, normal_quantile(percent), building == "efficient")
