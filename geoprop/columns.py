@@ -105,4 +105,6 @@ COLUMNS = {
     "entry_loss_db": Column("Building entry loss, part of loss_db", "dB", (0, 50)),
     "spread_db": Column("Standard deviation of the loss over locations", "dB", (0, 12)),
     "flags": Column("Ranges of validity left and fallbacks taken"),
+    "k_factor_db": Column("Rician K factor", "dB", (-10, 20)),
+    "xpd_db": Column("Cross-polar discrimination", "dB", (0, 20)),
 }
