@@ -49,6 +49,8 @@ def download(
         )
     if not 0 < timeout_s <= 86_400:
         raise InputError(f"The time-out is {timeout_s:g} s. Give more than 0 seconds, and at most a day.")
+    if server is not None and not server.lower().startswith(("http://", "https://")):
+        raise InputError(f"{server!r} is not an address. Give one that starts with https://.")
     if check_output(path, overwrite).suffix.lower() != ".gpkg":
         raise InputError(f"{path} is not a GeoPackage. Give a name that ends in .gpkg.")
     _log.info("Asking OpenStreetMap for the %g m around lon %g, lat %g.", radius_m, lon, lat)

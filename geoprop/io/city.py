@@ -1,21 +1,33 @@
 """Reading a city, from whatever files it comes in."""
 
+import numbers
+import os
 import warnings
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import geopandas as gpd
+import numpy as np
 
 from geoprop._files import PathLike
 from geoprop.city import City
-from geoprop.errors import DataWarning
-from geoprop.io.footprints import read_footprints
-from geoprop.io.heights import HeightOptions
+from geoprop.errors import DataWarning, InputError
+from geoprop.field import Field
+from geoprop.io.bands import is_raster
+from geoprop.io.footprints import Footprints, read_footprints
+from geoprop.io.heights import MAX_HEIGHT_M, HeightOptions
 from geoprop.io.streets import read_streets
+from geoprop.io.terrain import ground_levels, read_terrain, terrain_from_buildings
+from geoprop.io.vector import source_name
 from geoprop.io.window import Window
+
+Source: TypeAlias = PathLike | gpd.GeoDataFrame
+
+_DATUM_TOLERANCE_M = 5.0
 
 
 def read_city(
-    source: PathLike | gpd.GeoDataFrame,
+    source: Source | None,
     *,
     height_column: str | None = None,
     height_unit: str | None = None,
@@ -26,26 +38,110 @@ def read_city(
     layer: str | None = None,
     surface: bool = False,
     terrain: PathLike | None = None,
-    vegetation: PathLike | gpd.GeoDataFrame | None = None,
-    streets: PathLike | gpd.GeoDataFrame | None = None,
-    land_use: PathLike | gpd.GeoDataFrame | None = None,
+    vegetation: Source | None = None,
+    streets: Source | gpd.GeoSeries | None = None,
+    land_use: Source | None = None,
     window: Window | None = None,
 ) -> City:
-    """Read buildings into a `City`."""
+    """Read buildings, and what surrounds them, into a `City` in true metres.
+
+    Whatever had to be assumed, repaired or dropped is kept in `City.notes`, and raised as a `DataWarning`.
+
+    Args:
+        source: footprints (a vector file or a GeoDataFrame), an OpenStreetMap file, a CityJSON or CityGML
+            model, or a raster of heights. None, or the `land_use` file itself, where there are no buildings.
+        height_column: needed only where it is not evident.
+        height_unit: of the heights and ground levels that carry none: m (the default), ft, us-ft, dm, cm, mm.
+        ground_column: the ground's elevation at each building, from which the terrain is made.
+        absolute_heights: whether the heights are roof elevations, from which the ground is subtracted.
+            With a `ground_column`, None decides by the column's name and values.
+        default_height_m: for buildings with neither height nor storeys, in place of their neighbours' height.
+        crs: that of the source's coordinates, if it states none or a wrong one; 'local' for plain metres.
+        layer: that of the buildings, in a file with several.
+        surface: the raster is a surface model, with the ground and the trees in it.
+        terrain: a raster of the ground's elevation.
+        vegetation: a raster of canopy heights, or polygons or points of trees.
+        streets: centrelines, which refine the streets that are found between the footprints.
+        land_use: classes, as a raster or polygons, that stand in where no buildings are mapped.
+        window: read only this part. Inside it, the buildings are those that a whole read gives.
+
+    Raises:
+        InputError: a file or an argument cannot be used. The message names the cause and the cure.
+    """
+    _check(default_height_m, window)
     notes: list[str] = []
-    options = HeightOptions(height_column, height_unit, ground_column, default_height_m, absolute_heights)
-    found = read_footprints(source, options, crs, layer, window, notes)
-    lines = (
-        None
-        if streets is None
-        else read_streets(streets, found.mapped_area, found.buildings.crs, found.source_crs, notes)
+    heights = HeightOptions(height_column, height_unit, ground_column, default_height_m, absolute_heights)
+    ground = canopy = classes = None
+    if land_use is not None and (source is None or _same(source, land_use)):
+        from geoprop.io.land_use import land_use_only
+
+        found = land_use_only(land_use, crs, window, notes)
+    elif is_raster(source):
+        from geoprop.io.rasters import RasterOptions, raster_buildings
+
+        if height_column or ground_column or layer or absolute_heights:
+            raise InputError(
+                f"{source_name(source)} is a raster, which has no columns or layers. Leave those out; "
+                "if it holds elevations, give --surface (surface=True)."
+            )
+        options = RasterOptions(surface, terrain, vegetation, crs, height_unit, default_height_m)
+        found, ground, canopy = raster_buildings(source, options, window, notes)
+        terrain = vegetation = None  # It has read them.
+    elif surface:
+        raise InputError(
+            f"--surface (surface=True) is for a raster, and {source_name(source)} is not one. "
+            "For roof elevations in a column, give --absolute-heights (absolute_heights=True)."
+        )
+    else:
+        if terrain is not None:
+            heights = heights._replace(terrain=lambda around: read_terrain(terrain, around, []))
+        found = read_footprints(source, heights, crs, layer, window, notes)
+    if terrain is not None or ground_column is not None:
+        ground = _ground(terrain, found, notes)
+    if vegetation is not None:
+        from geoprop.io.vegetation import read_vegetation
+
+        canopy = read_vegetation(vegetation, found, notes)
+    if land_use is not None:
+        from geoprop.io.land_use import read_land_use
+
+        classes = read_land_use(land_use, found, notes)
+    lines = None if streets is None else read_streets(streets, found, notes)
+    buildings = found.buildings.assign(
+        ground_m=0.0 if ground is None else ground_levels(found.buildings, ground)
     )
-    for note in notes:
+    distinct = tuple(dict.fromkeys(notes))
+    for note in distinct:
         warnings.warn(note, DataWarning, stacklevel=2)
-    return City(
-        found.buildings.assign(ground_m=0.0),
-        found.source_crs,
-        found.mapped_area,
-        streets=lines,
-        notes=tuple(notes),
-    )
+    return City(buildings, found.source_crs, found.mapped_area, ground, canopy, lines, classes, distinct)
+
+
+def _check(default_height_m: Any, window: Any) -> None:
+    is_height = isinstance(default_height_m, numbers.Real) and 0 < float(default_height_m) <= MAX_HEIGHT_M
+    if default_height_m is not None and not is_height:
+        raise InputError(
+            f"The default height is {default_height_m!r}. Give metres, above 0 and up to {MAX_HEIGHT_M:,.0f}."
+        )
+    if not isinstance(window, Window | None):
+        raise InputError("window is not a Window. Give geoprop.Window((west, south, east, north)).")
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, str | os.PathLike) and isinstance(second, str | os.PathLike):
+        return Path(first).expanduser().resolve() == Path(second).expanduser().resolve()
+    return first is second
+
+
+def _ground(terrain: PathLike | None, found: Footprints, notes: list[str]) -> Field:
+    if terrain is None:
+        return terrain_from_buildings(found)
+    field = read_terrain(terrain, found, notes)
+    stated = found.buildings.dropna(subset="ground_m")
+    if len(stated):
+        offset_m = np.median(stated["ground_m"] - ground_levels(stated.drop(columns="ground_m"), field))
+        if abs(offset_m) > _DATUM_TOLERANCE_M:
+            raise InputError(
+                f"The ground column lies {abs(offset_m):.0f} m {'above' if offset_m > 0 else 'below'} "
+                f"{source_name(terrain)}. Give both in one unit and vertical datum, or leave one out."
+            )
+    return field

@@ -7,12 +7,21 @@ import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+from numpy.typing import NDArray
 
 from geoprop.errors import InputError
-from geoprop.io.cleaning import count, repair, separate
+from geoprop.io.cleaning import Geometries, count, repair, separate
 from geoprop.io.crs import Bounds, project, project_bounds, source_crs
 from geoprop.io.features import Theme
-from geoprop.io.heights import HeightOptions, fill_heights, from_column, report_estimates, stated_heights
+from geoprop.io.heights import (
+    HeightOptions,
+    Heights,
+    fill_heights,
+    from_column,
+    report_estimates,
+    stated_ground,
+    stated_heights,
+)
 from geoprop.io.mapped_area import INFLUENCE_M, mapped_area
 from geoprop.io.plausibility import check_heights
 from geoprop.io.structures import classify, shape_structures
@@ -42,27 +51,43 @@ def read_footprints(
     own_crs = source_crs(features.crs, crs, name, notes)
     city_crs, area = locate(window, own_crs, features.extent, name)
     # Buildings around the window lend their heights and shape the outline, as they would in a whole read.
-    frame = features.read(area and project_bounds(grow(area, INFLUENCE_M), city_crs, own_crs))
+    halo = area and grow(area, INFLUENCE_M)
+    frame = features.read(halo and project_bounds(halo, city_crs, own_crs))
     if window and frame.empty:
         raise missed(window, own_crs, features.extent, name)
     shapes = project(frame.geometry.to_numpy(), own_crs, city_crs)
     usable = _usable(shapes, name, notes)
     shapes, table = shapes[usable], pd.DataFrame(frame.drop(columns=frame.geometry.name))[usable]
-    outline = mapped_area(shapes)
-    wanted = np.ones(len(shapes), bool)
+    around = Footprints(gpd.GeoDataFrame(geometry=shapes, crs=city_crs), own_crs, mapped_area(shapes), halo)
+    outline, wanted = around.mapped_area, np.ones(len(shapes), bool)
     if window and area:
-        wanted = meets(shapely.bounds(shapes), area)
-        outline = shapely.intersection(outline, shapely.box(*area))
-        if not wanted.any():
+        outline, wanted = outline.intersection(shapely.box(*area)), meets(shapely.bounds(shapes), area)
+        if not (outline.area or wanted.any()):
             raise missed(window, own_crs, features.extent, name)
+    ground_m = stated_ground(table, options, name, notes)
+    if options.absolute and options.terrain:
+        middles = shapely.get_coordinates(shapely.point_on_surface(shapes))
+        ground_m = np.where(np.isnan(ground_m), options.terrain(around).at(*middles.T), ground_m)
+    heights = stated_heights(table, ground_m, options, name, notes)
+    buildings = _prisms(shapes, table, heights, wanted, options, notes).set_crs(city_crs)
+    if buildings.empty and not window:
+        raise InputError(f"{name} has no building with an area and walls. {' '.join(notes)}")
+    return Footprints(buildings, own_crs, outline, area)
+
+
+def _prisms(
+    shapes: Geometries,
+    table: pd.DataFrame,
+    heights: Heights,
+    wanted: NDArray[np.bool_],
+    options: HeightOptions,
+    notes: list[str],
+) -> gpd.GeoDataFrame:
     kinds = classify(table, notes)
-    heights = stated_heights(table, options, name, notes)
     heights.height_m[~kinds.standing] = np.nan
     solid = repair(shapes, notes)
     shape_structures(solid, kinds, heights, notes)
-    wanted &= ~shapely.is_empty(solid)
-    if not wanted.any():
-        raise InputError(f"{name} has no building with an area and walls here. {' '.join(notes)}")
+    wanted = wanted & ~shapely.is_empty(solid)
     stated = wanted & from_column(heights.source) & ~np.isnan(heights.height_m)
     check_heights(heights.height_m[stated], shapely.area(shapes[stated]), table[stated], options, notes)
     fill_heights(heights, shapes, wanted, options.default_m)
@@ -74,23 +99,25 @@ def read_footprints(
         "ground_m": heights.ground_m[owner],
         "height_source": pd.Categorical(heights.source[owner]),
     }
-    return Footprints(gpd.GeoDataFrame(columns, geometry=parts, crs=city_crs), own_crs, outline, area)
+    return gpd.GeoDataFrame(columns, geometry=parts)
 
 
-def _usable(shapes: Any, name: str, notes: list[str]) -> Any:
+def _usable(shapes: Geometries, name: str, notes: list[str]) -> NDArray[np.bool_]:
     """Which features are areas with finite coordinates."""
     with np.errstate(invalid="ignore"):
         usable = (shapely.get_dimensions(shapes) == 2) & np.isfinite(shapely.area(shapes))
     usable &= ~shapely.is_empty(shapes)
     if not usable.any():
         kinds = ", ".join(sorted({shape.geom_type for shape in shapes[:1000] if shape is not None}))
+        kinds = kinds or "empty geometries, as a truncated file does"
         raise InputError(f"{name} holds no polygons, only {kinds}. Give a layer of building footprints.")
-    if np.median(shapely.length(shapes[usable])) < _SMALLEST_OUTLINE_M:
+    outline_m = np.median(shapely.length(shapes[usable]))
+    if outline_m < _SMALLEST_OUTLINE_M:
         raise InputError(
             f"The footprints of {name} are mere specks in its CRS, so that is probably wrong. "
             "If the coordinates are lon/lat, give --crs EPSG:4326 (crs=)."
         )
-    if np.median(shapely.length(shapes[usable])) > _LARGEST_OUTLINE_M:
+    if outline_m > _LARGEST_OUTLINE_M:
         raise InputError(
             f"The polygons of {name} are tens of kilometres across. Check that they are buildings, and "
             "their CRS: for plain metres, give --crs local (crs=)."

@@ -1,6 +1,7 @@
 """Finding each building's height: from a column, from its storeys, or from its neighbours."""
 
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprop.errors import InputError
+from geoprop.field import Field
 from geoprop.io.cleaning import Geometries, count
 from geoprop.io.features import find_column, plain, words
 from geoprop.io.lengths import FOOT_M, parse_counts, parse_lengths, unit_length_m
@@ -47,6 +49,7 @@ class HeightOptions(NamedTuple):
     ground_column: str | None = None
     default_m: float | None = None
     absolute: bool | None = None
+    terrain: Callable[[Any], Field] | None = None  # reads the ground around some footprints
 
 
 class Heights(NamedTuple):
@@ -57,23 +60,30 @@ class Heights(NamedTuple):
     source: NDArray[Any]
 
 
-def stated_heights(table: pd.DataFrame, options: HeightOptions, name: str, notes: list[str]) -> Heights:
+def stated_ground(table: pd.DataFrame, options: HeightOptions, name: str, notes: list[str]) -> Values:
+    """The elevations in the ground column, which are in the unit of the heights."""
+    if options.ground_column is None:
+        return np.full(len(table), np.nan)
+    unit_m = _unit_m(_height_column(table, options, name), options, notes)
+    ground_m = _lengths(table, _named(table, options.ground_column, name), unit_m, notes)
+    ground_m = np.where((ground_m > -500) & (ground_m < 9000), ground_m, np.nan)  # the rest is nodata
+    if np.isnan(ground_m).all():
+        raise InputError(f"{options.ground_column!r} in {name} holds no elevations. Choose another column.")
+    return ground_m
+
+
+def stated_heights(
+    table: pd.DataFrame, ground_m: Values, options: HeightOptions, name: str, notes: list[str]
+) -> Heights:
     """The heights that the attributes give, directly or as storeys."""
     column = _height_column(table, options, name)
-    unit_m = _unit_m(column, options, notes)
-    height_m, ground_m = np.full((2, len(table)), np.nan)
-    source = np.full(len(table), "", object)
-    if options.ground_column is not None:
-        ground_m = _lengths(table, _named(table, options.ground_column, name), unit_m, notes)
-        ground_m = np.where((ground_m > -500) & (ground_m < 9000), ground_m, np.nan)  # the rest is nodata
-        if np.isnan(ground_m).all():
-            raise InputError(f"{options.ground_column!r} in {name} is empty. Choose another.")
+    height_m, source = np.full(len(table), np.nan), np.full(len(table), "", object)
     if column is not None:
-        height_m = _lengths(table, column, unit_m, notes)
+        height_m = _lengths(table, column, _unit_m(column, options, notes), notes)
         source[:] = f"column {column!r}"
         if _are_levels(column, height_m, ground_m, options, notes):
             height_m = height_m - ground_m
-            source[:] = f"column {column!r} less {options.ground_column!r}"
+            source[:] = f"column {column!r} less the ground"
         if (absurd := height_m > MAX_HEIGHT_M).any():
             notes.append(
                 f"Took {count(absurd.sum(), 'height')} above {MAX_HEIGHT_M:,.0f} m as unknown. "
@@ -203,9 +213,9 @@ def _are_levels(
     column: Any, values: Values, ground_m: Values, options: HeightOptions, notes: list[str]
 ) -> bool:
     """Whether the height column holds roof elevations, as stated or as it seems."""
-    if options.absolute and options.ground_column is None:
+    if options.absolute and np.isnan(ground_m).all():
         raise InputError(
-            "Absolute roof levels need the ground's level too. Give --ground-column (ground_column=)."
+            "Roof elevations need the ground's too. Give --ground-column (ground_column=) or --terrain."
         )
     if options.absolute is not None:
         return options.absolute

@@ -32,17 +32,18 @@ class _Layer(NamedTuple):
 
 
 def open_ogr(path: Path, theme: Theme, layer: str | None) -> Features:
+    for shapefile in path.glob("*.shp") if path.is_dir() else [path]:
+        _check_shapefile(shapefile)
     chosen = _choose(_layers(path), theme, layer, path.name)
     info = pyogrio.read_info(chosen.dataset, layer=chosen.name, force_total_bounds=True)
+    if info["driver"] == "FlatGeobuf" and info["features"] > 0:
+        _read(chosen.dataset, fids=[info["features"] - 1])  # fails if the file is truncated
 
     def read(bounds: Bounds | None) -> gpd.GeoDataFrame:
         if bounds is None:
             check_count(info["features"], path.name)
         frame = _read(chosen.dataset, layer=chosen.name, fid_as_index=True, bbox=bounds)
         check_count(len(frame), path.name)
-        # GDAL gives null shapes, or fewer of them, for a file that stops early.
-        if info["driver"] == "ESRI Shapefile":
-            _check_shapefile(Path(chosen.dataset))
         return frame
 
     if info["driver"] in _INDEXED_DRIVERS and info["total_bounds"] is not None:
@@ -53,6 +54,8 @@ def open_ogr(path: Path, theme: Theme, layer: str | None) -> Features:
 
 def read_geojson(text: str, name: str) -> gpd.GeoDataFrame:
     """Any of the JSON formats that GDAL knows, from text that is already decoded."""
+    if not text.rstrip().endswith("}"):  # Of a sequence of features, GDAL would drop the last in silence.
+        raise InputError(f"{name} is truncated. Copy or download it again.")
     try:
         frame = _read(text.lstrip().encode())
     except pyogrio.errors.DataSourceError as error:
@@ -101,8 +104,13 @@ def _choose(layers: list[_Layer], theme: Theme, wanted: str | None, name: str) -
 
 
 def _check_shapefile(path: Path) -> None:
-    if path.suffix.lower() == ".shp" and path.is_file():
-        with path.open("rb") as file:
-            stated_bytes = 2 * int.from_bytes(file.read(28)[24:], "big")
-        if path.stat().st_size < stated_bytes:
-            raise InputError(f"{path.name} is truncated. Copy or download it again.")
+    """GDAL gives null shapes for a shapefile that stops early, and no columns for one without its table."""
+    if path.suffix.lower() != ".shp":
+        return
+    with path.open("rb") as file:
+        stated_bytes = 2 * int.from_bytes(file.read(28)[24:], "big")
+    if path.stat().st_size < stated_bytes:
+        raise InputError(f"{path.name} is truncated. Copy or download it again.")
+    for suffix in (".shx", ".dbf"):
+        if not (path.with_suffix(suffix).exists() or path.with_suffix(suffix.upper()).exists()):
+            raise InputError(f"{path.name} lacks its {suffix} file. Copy all the files named {path.stem}.")

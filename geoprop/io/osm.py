@@ -131,12 +131,15 @@ def _assemble(found: _Elements, theme: Theme, notes: list[str]) -> gpd.GeoDataFr
         outer = [ref for ref, inner in relation.members if not inner]
         holes = [found.lines.get(ref) for ref, inner in relation.members if inner]
         shape = _multipolygon([found.lines.get(ref) for ref in outer], holes)
-        rows.append({"osm_id": f"relation/{relation_id}", **relation.tags})
-        shapes.append(shape)
+        tags = relation.tags
         if shape is not None:
             unknown_courtyards += None in holes
-            if "building" in relation.tags:  # Such an outer way would fill the courtyards.
-                tagged_twice.update(ref for ref in outer if "building" in found.ways.get(ref, ()))
+            for ref in outer:  # An outer way that is tagged too would fill the courtyards.
+                if "building" in tags and "building" in found.ways.get(ref, ()):
+                    tagged_twice.add(ref)
+                    tags = found.ways[ref] | tags
+        rows.append({"osm_id": f"relation/{relation_id}", **tags})
+        shapes.append(shape)
     way_ids = sorted(found.ways.keys() - tagged_twice)
     rows += [{"osm_id": f"way/{way_id}", **found.ways[way_id]} for way_id in way_ids]
     lines = np.array([found.lines[way_id] for way_id in way_ids], object)

@@ -5,7 +5,6 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 from numpy.typing import NDArray
 
@@ -13,6 +12,7 @@ from geoprop.errors import InputError
 from geoprop.io.cleaning import count
 from geoprop.io.crs import check_extent, describe_bounds, parse_crs, project, project_bounds
 from geoprop.io.features import Theme, find_column, words
+from geoprop.io.footprints import Footprints
 from geoprop.io.lengths import parse_counts
 from geoprop.io.vector import open_vector, source_name
 
@@ -28,17 +28,16 @@ _CLASSES = {
 _NO = ("", "no", "f", "false", "0", "0.0", "n", "non")
 
 
-def read_streets(
-    source: Any, mapped_area: shapely.Geometry, crs: pyproj.CRS, buildings_crs: pyproj.CRS, notes: list[str]
-) -> gpd.GeoSeries | None:
-    """The streets within the mapped area, as LineStrings in `crs`; None if there are none."""
+def read_streets(source: Any, city: Footprints, notes: list[str]) -> gpd.GeoSeries | None:
+    """The streets around a city's buildings, as LineStrings in its CRS; None if there are none."""
+    crs = city.buildings.crs
     name = source_name(source)
     features = open_vector(source, Theme.STREETS, None, notes)
-    own_crs = parse_crs(features.crs or features.assumed or buildings_crs)
+    own_crs = parse_crs(features.crs or features.assumed or city.source_crs)
     if not features.crs:
         notes.append(f"{name} names no CRS, and was taken to be in {own_crs.name}.")
     check_extent(own_crs, features.extent)
-    frame = features.read(project_bounds(mapped_area.bounds, crs, own_crs))
+    frame = features.read(project_bounds(city.area or city.mapped_area.bounds, crs, own_crs))
     if frame.empty:
         covered = describe_bounds(features.extent, own_crs)
         notes.append(f"{name} has no street among these buildings, and is not used. It covers {covered}.")
