@@ -40,7 +40,7 @@ def parse_number(text: str, marks: set[str]) -> tuple[float, str]:
     if mark is None:
         if ("," in number and len(marks) != 1) or ("." in number and "," in marks):
             whole, decimal = re.sub("[.,]", "", number), number.replace(",", ".")
-            raise ValueError(f"could be {whole} or {decimal}. Write {whole} or {decimal}0")
+            raise ValueError(f"could be {whole} or {decimal}. Use one decimal mark, and no thousands marks")
         mark = "," if marks == {","} else "."
     grouping = "." if mark == "," else ","
     try:

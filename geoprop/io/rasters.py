@@ -246,7 +246,7 @@ def _trees(
             "Give --vegetation (vegetation=) to take them out."
         )
         return trees
-    rough = "rough" if known is None else "rough or under the given canopy"
+    rough = "rough" if known is None else "rough or under the given canopy, which replaces them"
     notes.append(
         f"Took {trees.sum() / max(raised.sum(), 1):.0%} of what stands in {name} as trees, being {rough}, "
         "and the rest as buildings. Dense hedges and cluttered roofs can be mistaken for each other."

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ from geoprop.io.vector import existing_path, source_name
 Values = NDArray[np.float64]
 Units = Mapping[str, Callable[[Any], Any]]
 
+_SUMMARY = "(grand|sub)?totals?|sum|summe|average|mean"
 _PLAIN_NUMBER = r"(?:[+-]?[0-9]+\.?[0-9]*)?"
 
 
@@ -72,9 +74,10 @@ class Sheet:
         return InputError(f"{self.name} has no {what}. {cure} Its columns are: {columns}.")
 
     def texts(self, label: Any) -> list[str]:
-        """A column as text, empty where a value is missing."""
+        """A column as labels, in which what looks the same is the same. A missing one is empty."""
         self._claim(label)
-        return [cell_text(value) for value in self.frame[label]]
+        texts = (unicodedata.normalize("NFC", cell_text(value)) for value in self.frame[label])
+        return [text.replace("\xa0", " ") for text in texts]
 
     def numbers(self, quantity: Quantity) -> Values | None:
         """A quantity in our unit, NaN where a cell is blank; None if there is no such column."""
@@ -104,8 +107,8 @@ class Sheet:
             these = (units == written) & ~np.isnan(values)
             if (written or unit) not in quantity.units:
                 problem = f"is in {written!r}" if written else "has no unit"
-                known = " or ".join(filter(str.isalpha, quantity.units))
-                cure = f"Use {known}, in the column's name or after each value"
+                known = ", ".join(filter(str.isalpha, quantity.units))
+                cure = f"Put the unit ({known}) in the column's name or after each value"
                 raise self.error(
                     these.argmax(), f"{label} {self.frame[label][these].iloc[0]!r} {problem}. {cure}."
                 )
@@ -160,6 +163,10 @@ def open_sheet(source: Any, what: str, is_header: HeaderTest) -> Sheet:
     if isinstance(source, str | os.PathLike):
         path = existing_path(source)
         frame, folder = _read_file(path, what, is_header), path.parent
+        if len(frame) > 1 and re.fullmatch(_SUMMARY, plain(frame.iloc[-1, 0])):
+            remark = f"Left out row {frame.index[-1]} of {name}, {frame.iloc[-1, 0]!r}, as a summary line."
+            warnings.warn(remark, DataWarning, stacklevel=3)
+            frame = frame.iloc[:-1]
         rows, frame = frame.index, frame.reset_index(drop=True)
     else:
         try:

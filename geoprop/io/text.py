@@ -46,8 +46,8 @@ def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"{path} does not exist. Check the name and the folder.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's permissions.") from error
-    text = _decode(data, file.name).replace("\ufeff", "").rstrip("\x1a\0")
-    if re.search("[\0-\x08]", text[:65536]):
+    text = _decode(data, file.name).replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
+    if re.search("[\x01-\x08]", text[:65536]):
         raise InputError(f"{file.name} is not a text file. Check that it is the right one.")
     if not text.strip():
         raise InputError(f"{file.name} is empty. Check the export.")
@@ -65,12 +65,7 @@ def _decode(data: bytes, name: str) -> str:
         if encoding or b"\0" in data[:65536]:
             raise InputError(f"{name} is damaged or not a text file. Save it again as UTF-8.") from error
         line = data.count(b"\n", 0, error.start) + 1
-    text, encoding = data.decode("latin-1"), "latin-1"
-    for code_page, sign in _CODE_PAGES.items():
-        with suppress(UnicodeDecodeError):
-            if re.search(sign, decoded := data.decode(code_page)):
-                text, encoding = decoded, code_page
-                break
+    text, encoding = _guess(data)
     word = re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", text.split("\n", line)[line - 1])[0]
     warnings.warn(
         f"{name} is not UTF-8, so it was read as {encoding}: line {line} has {word!r}. "
@@ -79,6 +74,18 @@ def _decode(data: bytes, name: str) -> str:
         stacklevel=2,
     )
     return text
+
+
+def _guess(data: bytes) -> tuple[str, str]:
+    """The text of bytes that are not UTF-8 throughout, and the name of the guess."""
+    mixed, stray = data.decode("utf-8", "surrogateescape"), "[\udc80-\udcff]"
+    if len(re.findall("[\x80-\ud7ff]", mixed)) > len(re.findall(stray, mixed)):
+        return re.sub(stray, lambda byte: chr(ord(byte[0]) - 0xDC00), mixed), "UTF-8 mixed with latin-1"
+    for code_page, sign in _CODE_PAGES.items():
+        with suppress(UnicodeDecodeError):
+            if re.search(sign, text := data.decode(code_page)):
+                return text, code_page
+    return data.decode("latin-1"), "latin-1"
 
 
 def read_delimited(path: PathLike, is_header: HeaderTest | None = None) -> pd.DataFrame:

@@ -48,6 +48,7 @@ def test_a_code_page_is_named(save, word, encoding):
     "text",
     [
         EUROPEAN,
+        CLEAN.replace("é", "e\u0301\0"),
         "sep=;\r\n" + EUROPEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
@@ -121,6 +122,17 @@ def test_patterns_lie_beside_the_table(save, tmp_path):
     assert [site.eirp_dbm for site in read_sites(table, height_m=9, frequency_ghz=2)] == [42, 30]
     with pytest.raises(InputError, match=r"row 2: .*b\.msi does not exist"):
         read_sites(save("x,y,antenna\n1,2,b.msi\n"), height_m=9, frequency_ghz=2)
+
+
+def test_a_total_is_not_a_receiver(save):
+    with pytest.warns(DataWarning, match="row 4 .* 'Total'"):
+        assert len(read_receivers(save("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n"))) == 2
+
+
+def test_one_stray_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "a.csv").write_bytes("Fébô ".encode() + "Noë".encode("cp1252"))
+    with pytest.warns(DataWarning, match="mixed"):
+        assert read_text(tmp_path / "a.csv") == "Fébô Noë"
 
 
 def test_workbook(tmp_path):
