@@ -36,6 +36,12 @@ class Mesh(NamedTuple):
     solid: NDArray[np.bool_]  # per triangle
 
 
+class Spot(NamedTuple):
+    x: float
+    y: float
+    triangle: int  # -1 beyond the frame
+
+
 class Outline(NamedTuple):
     """The vertices of the blocks' outlines, as points of the mesh, with the block on the left."""
 
@@ -44,8 +50,12 @@ class Outline(NamedTuple):
     after: NDArray[np.int64]
 
 
-def build_mesh(polygons: NDArray[np.object_], prisms: Prisms) -> tuple[Mesh, Outline]:
-    blocks = shapely.get_parts(shapely.disjoint_subset_union_all(polygons)) if len(polygons) else polygons
+def merge_blocks(polygons: NDArray[np.object_]) -> NDArray[np.object_]:
+    """Buildings that touch, as one polygon each."""
+    return shapely.get_parts(shapely.disjoint_subset_union_all(polygons)) if len(polygons) else polygons
+
+
+def build_mesh(blocks: NDArray[np.object_], prisms: Prisms) -> tuple[Mesh, Outline]:
     facades, ring, _ = ring_segments(shapely.simplify(blocks, _SIMPLIFY_M))
     along = facades[:, 2:] - facades[:, :2]
     length = np.hypot(*along.T)
@@ -56,17 +66,17 @@ def build_mesh(polygons: NDArray[np.object_], prisms: Prisms) -> tuple[Mesh, Out
     share = ((np.arange(len(facade)) - first[facade]) / pieces[facade])[:, None]
     inset = (share > 0) * (along[:, ::-1] * (-_INSET_M, _INSET_M) / length[:, None])[facade]
     points, number = _distinct_points(facades[facade, :2] + share * along[facade] + inset)
-    origin, twin, fixed = triangulate(points, np.column_stack([number, number[_next_in_ring(ring[facade])]]))
+    origin, twin, fixed = triangulate(points, np.column_stack([number, number[next_in_ring(ring[facade])]]))
     kind = np.where(fixed | (twin < 0), Edge.WALL, Edge.OPEN).astype(np.int8)
     mesh = Mesh(points, origin, twin, kind, np.zeros(len(origin) // 3, np.bool_))
     _classify(mesh, prisms)
-    vertex, following = number[first], _next_in_ring(ring)
+    vertex, following = number[first], next_in_ring(ring)
     before = np.empty_like(vertex)
     before[following] = vertex
     return mesh, Outline(before, vertex, vertex[following])
 
 
-def _next_in_ring(ring: NDArray[np.int64]) -> NDArray[np.int64]:
+def next_in_ring(ring: NDArray[np.int64]) -> NDArray[np.int64]:
     following = np.arange(1, len(ring) + 1)
     starts = np.flatnonzero(np.diff(ring, prepend=-1))
     following[np.roll(starts, -1) - 1] = starts
@@ -143,33 +153,33 @@ def _classify(mesh: Mesh, prisms: Prisms) -> None:
 
 
 @kernel
-def locate(mesh: Mesh, x: float, y: float, near: int) -> int:
-    """The triangle that holds a point, found by walking from the triangle `near`; -1 beyond the frame."""
+def locate(mesh: Mesh, x: float, y: float, near: int) -> Spot:
+    """Find the triangle that holds a point, by walking from the triangle `near`."""
     edge, passed = 3 * max(near, 0), 0
     for step in range(_MOST_STEPS):
         ax, ay, bx, by = ends_of(mesh, edge)
         if cross(ax - x, ay - y, bx - x, by - y) < 0:
             edge, passed = np.int64(mesh.twin[edge]), 0
             if edge < 0:
-                return -1
+                return Spot(x, y, edge)
             if step > 64 and (step * 2_654_435_761) & 4096:  # Breaks the cycles that walls can cause.
                 edge, passed = after(edge), -1
         passed += 1
         if passed == 3:
             break
         edge = after(edge)
-    return edge // 3
+    return Spot(x, y, edge // 3)
 
 
 @kernel
 def cast(
-    mesh: Mesh, triangle: int, x: float, y: float, dx: float, dy: float, limit: float
+    mesh: Mesh, start: Spot, dx: float, dy: float, limit: float, barrier: Edge
 ) -> tuple[float, int, int]:
-    """Follow a unit direction from a point in a triangle.
+    """Follow a unit direction to the first edge that is at least a `barrier`.
 
-    Returns the distance to the first wall (at most `limit`), that wall's half-edge or -1, and the last triangle.
+    Returns the distance (at most `limit`), that half-edge or -1, and the last triangle.
     """
-    edge = 3 * triangle
+    x, y, edge = start.x, start.y, 3 * start.triangle
     for _ in range(2):
         ax, ay, bx, by = ends_of(mesh, edge)
         if cross(dx, dy, ax - x, ay - y) <= 0 < cross(dx, dy, bx - x, by - y):
@@ -181,7 +191,7 @@ def cast(
         reach, rate = cross(ax, ay, bx, by), cross(dx, dy, bx - ax, by - ay)
         if reach >= limit * rate:
             return limit, -1, edge // 3
-        if mesh.kind[edge] == Edge.WALL:
+        if mesh.kind[edge] >= barrier.value:
             return max(reach / rate, 0.0), edge, edge // 3
         entry = np.int64(mesh.twin[edge])
         cx, cy = start_of(mesh, before(entry))
@@ -192,29 +202,30 @@ def cast(
 
 
 @kernel
-def step_outside(
-    mesh: Mesh, triangle: int, x: float, y: float, clearance: float, stack: NDArray[np.int64]
-) -> tuple[float, float]:
-    """The point `clearance` outside the facade that is nearest to a point in a solid triangle."""
+def step_outside(mesh: Mesh, prisms: Prisms, start: Spot, clearance: float, stack: NDArray[np.int64]) -> Spot:
+    """The spot `clearance` outside the nearest facade that has open ground before it."""
+    x, y = start.x, start.y
     best, found_x, found_y = np.inf, x, y
     for k in range(3):
-        stack[k] = 3 * triangle + k
+        stack[k] = 3 * start.triangle + k
     count = 3
-    while count:
+    for _ in range(_MOST_STEPS):
+        if count == 0:
+            break
         count -= 1
         edge = stack[count]
         ax, ay, bx, by = ends_of(mesh, edge)
         distance = segment_distance(x, y, ax, ay, bx, by)
-        if distance >= best or cross(ax - x, ay - y, bx - x, by - y) < 0:
+        if distance >= best or mesh.twin[edge] < 0 or cross(ax - x, ay - y, bx - x, by - y) < 0:
             continue
         if mesh.kind[edge] == Edge.WALL:
             share, scale = along_segment(x, y, ax, ay, bx, by), clearance / norm(bx - ax, by - ay)
-            best = distance
-            found_x, found_y = mix(ax, bx, share) + (by - ay) * scale, mix(ay, by, share) - (bx - ax) * scale
-        elif count + 2 <= len(stack):
-            stack[count], stack[count + 1] = (
-                after(np.int64(mesh.twin[edge])),
-                before(np.int64(mesh.twin[edge])),
-            )
+            out_x, out_y = mix(ax, bx, share) + (by - ay) * scale, mix(ay, by, share) - (bx - ax) * scale
+            if building_at(prisms, out_x, out_y) < 0:
+                best, found_x, found_y = distance, out_x, out_y
+                continue
+        if count + 2 <= len(stack):
+            entry = np.int64(mesh.twin[edge])
+            stack[count], stack[count + 1] = after(entry), before(entry)
             count += 2
-    return found_x, found_y
+    return locate(mesh, found_x, found_y, start.triangle)

@@ -11,7 +11,6 @@ from geoprop._jit import jit, kernel
 # Added to every antenna's position, so that none lies exactly on a wall or in line with two vertices.
 NUDGE_X, NUDGE_Y = 1.31e-6, 0.73e-6
 
-_CELL_M = 16.0
 _MOST_CELLS = 4_000_000
 
 
@@ -43,12 +42,15 @@ def ring_segments(
 
 
 def build_prisms(
-    polygons: NDArray[np.object_], ground: NDArray[np.float64], height: NDArray[np.float64]
+    polygons: NDArray[np.object_],
+    ground: NDArray[np.float64],
+    height: NDArray[np.float64],
+    cell_m: float = 16.0,
 ) -> Prisms:
     walls, _, owner = ring_segments(polygons)
     bounds = np.ascontiguousarray(shapely.bounds(polygons).reshape(-1, 4))
     low, high = (bounds[:, :2].min(0), bounds[:, 2:].max(0)) if len(bounds) else (np.zeros(2), np.zeros(2))
-    cell = max(_CELL_M, float(np.sqrt(np.prod(high - low) / _MOST_CELLS)))
+    cell = max(cell_m, float(np.sqrt(np.prod(high - low) / _MOST_CELLS)))
     columns, rows = (int(count) + 1 for count in (high - low) / cell)
     spans = ((bounds - np.tile(low, 2)) / cell).astype(np.int64)
     first_wall = np.searchsorted(owner, np.arange(len(polygons) + 1))

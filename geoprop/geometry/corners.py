@@ -1,0 +1,148 @@
+"""The convex corners of the blocks, where routes can turn, with the street on either side of each."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from geoprop._jit import kernel
+from geoprop.geometry.frames import frame_at
+from geoprop.geometry.mesh import Edge, Mesh, Outline, cast, ends_of, locate, next_in_ring
+from geoprop.geometry.plane import cross, mix, norm
+from geoprop.geometry.walls import ring_segments
+
+OPEN_WIDTH_M = 20.0  # stands in for the width of a street that has no second side
+_CHAMFER_M = (5.0, 35.0)
+_CHAMFER_ROUGHNESS_M = 1.0
+_LOOK_M, _LOOK_DEG = 8.0, 20.0  # where, off each facade, the street is sampled
+
+# One of a corner's two facades, and the street before it. The anchor, relative to the corner, lies on that
+# street's building line: it is the corner itself, or the far end of a chamfer.
+_FLANK = np.dtype(
+    [
+        (name, np.float32)
+        for name in ("wall_x", "wall_y", "anchor_x", "anchor_y", "dx", "dy", "width", "canyon")
+    ]
+)
+_CORNER = np.dtype([("x", float), ("y", float), ("edge", np.int32), ("chamfered", np.int32)])
+RIGHT, LEFT = 0, 1
+
+
+class Corners(NamedTuple):
+    """Open ground runs anticlockwise from flank RIGHT to flank LEFT; a turn to that hand ends along it."""
+
+    records: NDArray[np.void]  # `edge` is the half-edge that leaves along flank RIGHT
+    flanks: NDArray[np.void]  # two per corner
+    at_point: NDArray[np.int32]  # the corner at each point of the mesh, or -1
+
+
+def find_corners(
+    blocks: NDArray[np.object_], mesh: Mesh, outline: Outline, frames: NDArray[np.void]
+) -> Corners:
+    position = mesh.points[outline.vertex]
+    back, ahead = mesh.points[outline.before] - position, mesh.points[outline.after] - position
+    convex = ahead[:, 0] * back[:, 1] > ahead[:, 1] * back[:, 0]
+    records, flanks = np.zeros(convex.sum(), _CORNER), np.zeros((convex.sum(), 2), _FLANK)
+    records["x"], records["y"] = position[convex].T
+    records["edge"] = -1
+    for hand, wall in ((RIGHT, back), (LEFT, ahead)):
+        flanks["wall_x"][:, hand], flanks["wall_y"][:, hand] = wall[convex].T
+    at_point = np.full(len(mesh.points), -1, np.int32)
+    at_point[outline.vertex[convex]] = np.arange(len(records))
+    corners = Corners(records, flanks, at_point)
+    _survey(mesh, frames, corners)
+    _bridge_chamfers(corners, find_chamfers(blocks))
+    return corners
+
+
+def find_chamfers(blocks: NDArray[np.object_]) -> NDArray[np.float64]:
+    """The facades (ax, ay, bx, by) that cut a corner of about 90 degrees off a block."""
+    facades, ring, _ = ring_segments(shapely.simplify(blocks, _CHAMFER_ROUGHNESS_M))
+    following = next_in_ring(ring)
+    previous = np.argsort(following)
+    along = (facades[:, 2:] - facades[:, :2]) @ (1, 1j)
+    length, turn_after = np.abs(along), np.angle(along[following] / along, deg=True)
+    turn_before = turn_after[previous]
+    return facades[
+        (np.abs(turn_before - 45) < 20)
+        & (np.abs(turn_after - 45) < 20)
+        & (np.abs(turn_before + turn_after - 90) < 30)
+        & (length >= _CHAMFER_M[0])
+        & (length <= _CHAMFER_M[1])
+        & (np.minimum(length[previous], length[following]) > length / 2)
+    ]
+
+
+def _bridge_chamfers(corners: Corners, chamfers: NDArray[np.float64]) -> None:
+    """Let both ends of a chamfer see the two streets that it joins, rather than the crossing before it."""
+    if not len(chamfers) or not len(corners.records):
+        return
+    place = corners.records["x"] + 1j * corners.records["y"]
+    order = np.argsort(place)
+    wanted = chamfers.reshape(-1, 2, 2) @ (1, 1j)
+    # Simplifying keeps vertices where they are, so each end is a corner to within the mesh's snapping.
+    low, high = (np.searchsorted(place[order].real, wanted.real + margin) for margin in (-0.02, 0.02))
+    for ends, lows, highs in zip(wanted, low, high, strict=True):
+        nearby = [order[a:b] for a, b in zip(lows, highs, strict=True)]
+        found = [near[np.abs(place[near] - end) < 0.02] for near, end in zip(nearby, ends, strict=True)]
+        if not (len(found[0]) and len(found[1])):
+            continue
+        start, end = found[0][0], found[1][0]
+        for corner, other, hand in ((start, end, LEFT), (end, start, RIGHT)):
+            flank, offset = corners.flanks[corner, hand], place[other] - place[corner]
+            for name in ("dx", "dy", "width", "canyon"):
+                flank[name] = corners.flanks[other, hand][name]
+            flank["anchor_x"], flank["anchor_y"] = offset.real, offset.imag
+            corners.records["chamfered"][corner] = 1
+
+
+@kernel
+def _survey(mesh: Mesh, frames: NDArray[np.void], corners: Corners) -> None:
+    for edge in range(len(mesh.origin)):
+        corner = corners.at_point[mesh.origin[edge]]
+        if corner < 0 or mesh.kind[edge] != Edge.WALL:
+            continue
+        record, flank = corners.records[corner], corners.flanks[corner, RIGHT]
+        if record["edge"] < 0 or _agreement(mesh, edge, flank) > _agreement(
+            mesh, np.int64(record["edge"]), flank
+        ):
+            record["edge"] = edge
+    for corner in range(len(corners.records)):
+        record = corners.records[corner]
+        if record["edge"] < 0:
+            continue
+        for hand in range(2):
+            flank = corners.flanks[corner, hand]
+            turn = math.radians(_LOOK_DEG) * (1 if hand == RIGHT else -1)
+            length = norm(np.float64(flank["wall_x"]), np.float64(flank["wall_y"]))
+            dx = (flank["wall_x"] * math.cos(turn) - flank["wall_y"] * math.sin(turn)) / length
+            dy = (flank["wall_x"] * math.sin(turn) + flank["wall_y"] * math.cos(turn)) / length
+            start = locate(mesh, record["x"] + 0.01 * dx, record["y"] + 0.01 * dy, record["edge"] // 3)
+            distance, wall, _ = cast(mesh, start, dx, dy, _LOOK_M, Edge.WALL)
+            distance *= 1.0 if wall < 0 else 0.5
+            frame = frame_at(
+                mesh, frames, locate(mesh, start.x + distance * dx, start.y + distance * dy, start.triangle)
+            )
+            flank["dx"], flank["dy"], flank["canyon"] = frame.dx, frame.dy, frame.canyon
+            flank["width"] = mix(OPEN_WIDTH_M, frame.width, min(1.0, 2 * frame.canyon))
+
+
+@kernel
+def _agreement(mesh: Mesh, edge: int, flank: np.void) -> float:
+    ax, ay, bx, by = ends_of(mesh, edge)
+    return ((bx - ax) * flank["wall_x"] + (by - ay) * flank["wall_y"]) / norm(bx - ax, by - ay)
+
+
+@kernel
+def hand_of_turn(corners: Corners, corner: int, dx: float, dy: float) -> int:
+    """Which way a path that arrives along (dx, dy) can bend round a corner, or -1 if it casts no shadow."""
+    right, left = corners.flanks[corner, RIGHT], corners.flanks[corner, LEFT]
+    to_right = cross(dx, dy, np.float64(right["wall_x"]), np.float64(right["wall_y"]))
+    to_left = cross(dx, dy, np.float64(left["wall_x"]), np.float64(left["wall_y"]))
+    if corners.records[corner]["edge"] < 0:
+        return -1
+    if to_left > 0 and to_right >= 0:
+        return LEFT
+    return RIGHT if to_right < 0 and to_left <= 0 else -1

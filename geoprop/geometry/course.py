@@ -1,0 +1,157 @@
+"""Reading a taut path round building corners as streets and turns.
+
+A path is followed vertex by vertex. Neighbouring bends to the same hand make one corner, whose centre is
+where the centre lines of the two streets meet. A corner counts as a turn by degrees, so that nothing jumps
+as a bend sharpens: its weight fills the first turn, then the second, then the rest, and what is too
+slight to be a turn adds to `wiggle`. Coordinates are relative to Station 1, angles are degrees.
+"""
+
+import numpy as np
+
+from geoprop._jit import kernel
+from geoprop.geometry.corners import LEFT, Corners
+from geoprop.geometry.plane import angle_between, cross, mix, norm, ramp
+
+_SLIGHT_DEG, _TURN_DEG = 15.0, 35.0  # from no turn to a whole one
+_SHADOW_DEG = 12.0  # the path must bend this much before the streets' own angle counts in full
+_SAME_CORNER_M = 8.0
+_SAME_CURVE_M, _SAME_CURVE_DEG = 45.0, 55.0
+
+_TURN = [(name, np.float32) for name in ("weight", "at", "angle")]  # the last two are sums over the weight
+_STREET = [(name, np.float32) for name in ("x", "y", "dx", "dy", "width", "canyon")]
+COURSE = np.dtype(
+    [
+        # The path so far. `along` is measured on centre lines up to (centre_x, centre_y).
+        *[(name, np.float32) for name in ("x", "y", "dx", "dy", "leg", "length", "start_dx", "start_dy")],
+        *[(name, np.float32) for name in ("along", "centre_x", "centre_y", "centre_length")],
+        # The corner being turned; `hand` is 1 to the left, -1 to the right and 0 before the first.
+        *[(name, np.float32) for name in ("hand", "bend", "chamfer", "entry_length")],
+        ("arriving", _STREET),
+        ("leaving", _STREET),
+        # The corners behind. Widths, `chamfered` and `exposed` are sums over a weight, too.
+        ("first", _TURN),
+        ("second", _TURN),
+        ("rest", _TURN),
+        *[(name, np.float32) for name in ("w1", "w2", "chamfered", "wiggle", "turning", "exposed")],
+    ]
+)
+
+
+@kernel
+def travel(course: np.void, x: float, y: float) -> None:
+    """Go straight on to a point."""
+    leg = max(norm(x - course["x"], y - course["y"]), 1e-6)
+    dx, dy = (x - course["x"]) / leg, (y - course["y"]) / leg
+    if course["hand"] == 0:
+        course["start_dx"], course["start_dy"] = dx, dy
+    else:
+        course["bend"] += angle_between(np.float64(course["dx"]), np.float64(course["dy"]), dx, dy)
+    course["x"], course["y"], course["dx"], course["dy"], course["leg"] = x, y, dx, dy, leg
+    course["length"] += leg
+
+
+@kernel
+def round_corner(course: np.void, corners: Corners, corner: int, hand: int) -> None:
+    """Begin to bend round the corner just travelled to."""
+    sign, arriving = 1.0 if hand == LEFT else -1.0, course["arriving"]
+    swung = arriving["dx"] * course["dx"] + arriving["dy"] * course["dy"] < np.cos(
+        np.radians(_SAME_CURVE_DEG)
+    )
+    if sign != course["hand"] or course["leg"] > (_SAME_CORNER_M if swung else _SAME_CURVE_M):
+        if course["hand"] != 0:
+            _close_corner(course)
+        course["hand"], course["bend"], course["chamfer"] = sign, 0.0, 0.0
+        course["entry_length"] = course["length"]
+        _take_street(arriving, course, corners.flanks[corner, 1 - hand])
+        _fit_street(arriving, course, -1.0)
+    _take_street(course["leaving"], course, corners.flanks[corner, hand])
+    course["chamfer"] = max(course["chamfer"], corners.records[corner]["chamfered"])
+
+
+@kernel
+def arrive(course: np.void, x: float, y: float) -> None:
+    """End at Station 2. `along` is then the whole length on centre lines."""
+    travel(course, x, y)
+    _close_corner(course)
+    _advance(course, x, y, np.float64(course["length"]), course["leaving"])
+
+
+@kernel
+def _take_street(street: np.void, course: np.void, flank: np.void) -> None:
+    street["x"], street["y"] = course["x"] + flank["anchor_x"], course["y"] + flank["anchor_y"]
+    street["dx"], street["dy"], street["width"], street["canyon"] = (
+        flank["dx"],
+        flank["dy"],
+        flank["width"],
+        flank["canyon"],
+    )
+
+
+@kernel
+def _fit_street(street: np.void, course: np.void, sense: float) -> None:
+    """Keep a street's direction as far as the last leg stays inside the street; otherwise take the leg's own.
+
+    `sense` is 1 for a leg that leaves the corner and -1 for one that arrives.
+    """
+    dx, dy, width = np.float64(course["dx"]), np.float64(course["dy"]), np.float64(street["width"])
+    x, y = np.float64(course["x"]), np.float64(course["y"])
+    back_x, back_y = x - course["leg"] * dx, y - course["leg"] * dy
+    corner_x, corner_y, far_x, far_y = (back_x, back_y, x, y) if sense > 0 else (x, y, back_x, back_y)
+    street_x, street_y = np.float64(street["dx"]), np.float64(street["dy"])
+    astray = abs(cross(street_x, street_y, far_x - street["x"], far_y - street["y"]))
+    trust = min(1.0, 2.0 * street["canyon"]) * ramp(astray, 1.6 * width + 5, 1.1 * width + 2)
+    sign = 1.0 if street_x * dx + street_y * dy >= 0 else -1.0
+    dx, dy = mix(dx, sign * street_x, trust), mix(dy, sign * street_y, trust)
+    size = norm(dx, dy)
+    street["dx"], street["dy"] = dx / size, dy / size
+    # From here on (x, y) is on the centre line, which lies to the outside of the turn.
+    offset = course["hand"] * width / (2 * size)
+    street["x"] = mix(corner_x, np.float64(street["x"]), trust) + offset * dy
+    street["y"] = mix(corner_y, np.float64(street["y"]), trust) - offset * dx
+
+
+@kernel
+def _advance(course: np.void, x: float, y: float, length: float, street: np.void) -> None:
+    """Measure along a street to the next centre, which the taut path passes after `length`."""
+    ahead = (x - course["centre_x"]) * street["dx"] + (y - course["centre_y"]) * street["dy"]
+    course["along"] += max(ahead, (length - course["centre_length"]) / 2)
+    course["centre_x"], course["centre_y"], course["centre_length"] = x, y, length
+
+
+@kernel
+def _close_corner(course: np.void) -> None:
+    arriving, leaving, bend = course["arriving"], course["leaving"], np.float64(course["bend"])
+    _fit_street(leaving, course, 1.0)
+    in_x, in_y = np.float64(arriving["dx"]), np.float64(arriving["dy"])
+    out_x, out_y = np.float64(leaving["dx"]), np.float64(leaving["dy"])
+    angle = mix(bend, max(angle_between(in_x, in_y, out_x, out_y), bend), ramp(bend, 0.0, _SHADOW_DEG))
+
+    # Nearly parallel centre lines meet anywhere, so there the centre falls back to the middle of the bends.
+    x, y = (arriving["x"] + leaving["x"]) / 2.0, (arriving["y"] + leaving["y"]) / 2.0
+    sine = cross(in_x, in_y, out_x, out_y)
+    sure = ramp(sine * course["hand"], 0.2, 0.45)
+    if sure > 0:
+        gap_x, gap_y = np.float64(leaving["x"] - arriving["x"]), np.float64(leaving["y"] - arriving["y"])
+        ahead = cross(gap_x, gap_y, out_x, out_y) / sine
+        x, y = mix(x, arriving["x"] + ahead * in_x, sure), mix(y, arriving["y"] + ahead * in_y, sure)
+    _advance(course, x, y, (course["entry_length"] + course["length"] - course["leg"]) / 2.0, arriving)
+
+    weight = ramp(angle, _SLIGHT_DEG, _TURN_DEG)
+    course["wiggle"] += (1 - weight) * angle
+    course["turning"] += bend
+    course["exposed"] += bend * (1 - min(1.0, arriving["canyon"] + leaving["canyon"]))
+    share = _fill(course["first"], weight, 1.0, np.float64(course["along"]), angle)
+    course["w1"] += share * arriving["width"]
+    course["w2"] += share * leaving["width"]
+    course["chamfered"] += share * course["chamfer"]
+    share += _fill(course["second"], weight - share, 1.0, np.float64(course["along"]), angle)
+    _fill(course["rest"], weight - share, np.inf, np.float64(course["along"]), angle)
+
+
+@kernel
+def _fill(turn: np.void, weight: float, capacity: float, at: float, angle: float) -> float:
+    share = max(0.0, min(weight, capacity - turn["weight"]))
+    turn["weight"] += share
+    turn["at"] += share * at
+    turn["angle"] += share * angle
+    return share

@@ -1,0 +1,165 @@
+"""The walls around one antenna, sorted into angular bins and nearest first: a ray meets only its own bin."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoprop._jit import jit, kernel
+from geoprop.geometry.plane import cross, norm, segment_distance
+from geoprop.geometry.walls import Prisms, building_at
+
+_BINS = 2048
+_BESIDE_M = 1.5  # a neighbour within this distance closes the way round a building's side
+
+# Coordinates are relative to the antenna, and a wall runs anticlockwise about it. `entering` is 1 or -1.
+_WALL = np.dtype(
+    [(name, float) for name in ("ax", "ay", "bx", "by")]
+    + [("near", np.float32), ("top", np.float32), ("entering", np.int32), ("building", np.int32)]
+)
+# A building's outline as seen from the antenna: the unit directions of its two sides, and the roof beside each.
+_SILHOUETTE = np.dtype(
+    [(name, np.float32) for name in ("right_x", "right_y", "right_top", "left_x", "left_y", "left_top")]
+)
+
+
+class Fan(NamedTuple):
+    """Elevations are relative to the antenna's."""
+
+    x: float
+    y: float
+    z: float
+    walls: NDArray[np.void]
+    first: NDArray[np.int32]  # per bin, into `members`
+    members: NDArray[np.int32]
+    silhouettes: NDArray[np.void]
+    ground: NDArray[np.float64]  # per building, like the silhouettes
+    beneath: int  # the building under the antenna, or -1
+    beneath_top: float
+    longest: int  # the most walls in a bin
+
+
+def build_fan(prisms: Prisms, x: float, y: float, z: float, reach_m: float) -> Fan:
+    low, high = prisms.bounds[:, :2] - (x, y), prisms.bounds[:, 2:] - (x, y)
+    buildings = np.flatnonzero(np.hypot(*np.maximum(np.maximum(low, -high), 0).T) <= reach_m)
+    walls = np.empty(np.diff(prisms.first_wall)[buildings].sum(), _WALL)
+    silhouettes = np.empty(len(buildings), _SILHOUETTE)
+    under = _gather(prisms, buildings, (x, y, z), walls, silhouettes)
+    walls = walls.take(np.argsort(walls["near"]))
+    first, members = _fill_bins(walls)
+    beneath = int(np.searchsorted(buildings, under)) if under >= 0 else -1
+    top = float(np.float32(prisms.top[under] - z)) if under >= 0 else 0.0
+    ground = prisms.ground[buildings] - z
+    return Fan(x, y, z, walls, first, members, silhouettes, ground, beneath, top, int(np.diff(first).max()))
+
+
+@kernel
+def bin_of(x: float, y: float) -> int:
+    """Bins are equal steps along a diamond, which orders directions without trigonometry."""
+    share = y / max(abs(x) + abs(y), 1e-300)
+    quarter = 2 - share if x < 0 else share + 4 if y < 0 else share
+    return min(int(quarter * (_BINS / 4)), _BINS - 1)
+
+
+@kernel
+def _gather(
+    prisms: Prisms,
+    buildings: NDArray[np.int64],
+    antenna: tuple[float, float, float],
+    walls: NDArray[np.void],
+    silhouettes: NDArray[np.void],
+) -> int:
+    x, y, z = antenna
+    count = 0
+    for number in range(len(buildings)):
+        building = buildings[number]
+        first, last = prisms.first_wall[building], prisms.first_wall[building + 1]
+        right_x = left_x = prisms.walls[first, 0] - x
+        right_y = left_y = prisms.walls[first, 1] - y
+        for index in range(first, last):
+            ax, ay = prisms.walls[index, 0] - x, prisms.walls[index, 1] - y
+            bx, by = prisms.walls[index, 2] - x, prisms.walls[index, 3] - y
+            if cross(ax, ay, right_x, right_y) > 0:
+                right_x, right_y = ax, ay
+            if cross(ax, ay, left_x, left_y) < 0:
+                left_x, left_y = ax, ay
+            wall = walls[count]
+            wall["entering"] = 1 if cross(ax, ay, bx, by) < 0 else -1
+            if wall["entering"] > 0:
+                ax, ay, bx, by = bx, by, ax, ay
+            wall["ax"], wall["ay"], wall["bx"], wall["by"] = ax, ay, bx, by
+            wall["near"] = segment_distance(0.0, 0.0, ax, ay, bx, by) * (1 - 1e-6)
+            wall["top"], wall["building"] = prisms.top[building] - z, number
+            count += 1
+        surrounds = False
+        for index in range(count - (last - first), count):
+            ax, ay = walls[index]["ax"], walls[index]["ay"]
+            surrounds |= cross(ax, ay, right_x, right_y) > 0 or cross(ax, ay, left_x, left_y) < 0
+        outline = silhouettes[number]
+        size = norm(right_x, right_y)
+        outline["right_x"], outline["right_y"] = right_x / size, right_y / size
+        beside = building_at(
+            prisms, x + right_x + _BESIDE_M * right_y / size, y + right_y - _BESIDE_M * right_x / size
+        )
+        outline["right_top"] = np.inf if surrounds else prisms.top[beside] - z if beside >= 0 else -np.inf
+        size = norm(left_x, left_y)
+        outline["left_x"], outline["left_y"] = left_x / size, left_y / size
+        beside = building_at(
+            prisms, x + left_x - _BESIDE_M * left_y / size, y + left_y + _BESIDE_M * left_x / size
+        )
+        outline["left_top"] = np.inf if surrounds else prisms.top[beside] - z if beside >= 0 else -np.inf
+    return building_at(prisms, x, y)
+
+
+@kernel
+def _span(wall: np.void) -> tuple[int, int]:
+    start = bin_of(wall["ax"], wall["ay"])
+    steps = (bin_of(wall["bx"], wall["by"]) - start) % _BINS
+    return start, start + 1 + (steps if steps <= _BINS // 2 + 1 else 0)
+
+
+@jit
+def _fill_bins(walls: NDArray[np.void]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    first = np.zeros(_BINS + 1, np.int32)
+    for index in range(len(walls)):
+        start, stop = _span(walls[index])
+        for step in range(start, stop):
+            first[step % _BINS] += 1
+    for step in range(_BINS):
+        first[step + 1] += first[step]
+    members = np.empty(first[-1], np.int32)
+    for index in range(len(walls) - 1, -1, -1):
+        start, stop = _span(walls[index])
+        for step in range(start, stop):
+            first[step % _BINS] -= 1
+            members[first[step % _BINS]] = index
+    return first, members
+
+
+@kernel
+def meeting(wall: np.void, dx: float, dy: float) -> float:
+    """How far along a unit direction a wall is crossed; infinite if it is missed.
+
+    A vertex exactly on the ray counts as to its right for both of its walls, so none is lost or doubled.
+    """
+    a, b = cross(dx, dy, wall["ax"], wall["ay"]), cross(dx, dy, wall["bx"], wall["by"])
+    distance = cross(wall["ax"], wall["ay"], wall["bx"], wall["by"]) / (b - a)
+    return distance if (a <= 0) & (b > 0) else np.inf
+
+
+@kernel
+def seen_over_roofs(fan: Fan, x: float, y: float, z: float) -> bool:
+    """Whether the ray to a point, relative to the antenna, passes over some roof and clears every wall."""
+    distance = norm(x, y)
+    dx, dy, slope, sector = x / distance, y / distance, z / distance, bin_of(x, y)
+    over = False
+    for member in range(fan.first[sector], fan.first[sector + 1]):
+        wall = fan.walls[fan.members[member]]
+        if wall["near"] >= distance:
+            break
+        at = meeting(wall, dx, dy)
+        if at < distance:
+            if wall["top"] > slope * at:
+                return False
+            over = True
+    return over

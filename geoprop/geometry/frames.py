@@ -1,0 +1,214 @@
+"""The street at any point: its direction and its width, wall to wall, from the facades around.
+
+A frame is measured once at the middle of every mesh edge that spans open ground, and interpolated between.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from geoprop._jit import jit, kernel
+from geoprop._threads import for_slices
+from geoprop.geometry.mesh import Edge, Mesh, Spot, cast, ends_of, start_of
+from geoprop.geometry.plane import cross, mix, norm, ramp
+
+CANYON_M, OPEN_M = 60.0, 100.0  # between these widths a street turns into open ground
+_FACADE_M = 50.0  # a wall further away says nothing of direction
+_RAYS = 12
+_PROBES_M = (-8.0, -4.0, 0.0, 4.0, 8.0)  # along the street; they bridge the gaps between houses
+_GUIDE_M = 15.0  # how far a centreline's direction carries
+_ALLEY_M = 1.5  # a gap this close to a centreline is a street, however narrow
+
+# The direction is stored as a vector at twice its angle, so that opposite directions average as equals.
+_STORED = np.dtype([(name, np.float32) for name in ("cos2", "sin2", "width", "canyon", "weight")])
+
+
+class Frame(NamedTuple):
+    dx: float  # a unit vector along the street
+    dy: float
+    width: float  # meaningless where `canyon` is 0
+    canyon: float  # 1 with facades on both sides, 0 in a crossing, a square or a one-sided street
+    aligned: float  # 1 where the direction is well defined, 0 far from any facade
+
+
+def measure_frames(mesh: Mesh, centrelines: NDArray[np.object_] | None) -> NDArray[np.void]:
+    """The frame of every half-edge. Centrelines set its direction, and open the alleys that they follow."""
+    frames = np.zeros(len(mesh.origin), _STORED)
+    if centrelines is not None and len(centrelines):
+        _follow_centrelines(mesh, centrelines, frames)
+    for step in (_measure_chords, _fill_walls):
+        for_slices(lambda part, step=step: step(mesh, frames, part.start, part.stop), len(mesh.solid), 8192)  # type: ignore[misc]
+    return frames
+
+
+def _follow_centrelines(mesh: Mesh, centrelines: NDArray[np.object_], frames: NDArray[np.void]) -> None:
+    points, line = shapely.get_coordinates(shapely.get_parts(centrelines), return_index=True)
+    pieces = np.stack([points[:-1], points[1:]], axis=1)[
+        (np.diff(line) == 0) & np.diff(points, axis=0).any(axis=1)
+    ]
+    chords = np.flatnonzero(
+        (mesh.kind != Edge.WALL) & ~np.repeat(mesh.solid, 3) & (mesh.twin > np.arange(len(frames)))
+    )
+    start, end = mesh.points[mesh.origin[chords]], mesh.points[mesh.origin[mesh.twin[chords]]]
+    tree = shapely.STRtree(shapely.linestrings(pieces))
+    (near, piece), distance = tree.query_nearest(
+        shapely.points((start + end) / 2), _GUIDE_M, return_distance=True, all_matches=False
+    )
+    # Beyond half its own length, a chord's nearest centreline may lie behind a wall.
+    own = distance < np.maximum(np.hypot(*(end - start)[near].T) / 2, _ALLEY_M)
+    doubled = np.exp(2j * np.arctan2(*(pieces[piece, 1] - pieces[piece, 0]).T[::-1]))[own]
+    frames["cos2"][chords[near[own]]], frames["sin2"][chords[near[own]]] = doubled.real, doubled.imag
+    alleys = chords[near[distance < _ALLEY_M]]
+    mesh.kind[alleys] = mesh.kind[mesh.twin[alleys]] = Edge.OPEN
+
+
+@kernel
+def _halve(cos2: float, sin2: float) -> tuple[float, float]:
+    size = norm(cos2, sin2)
+    dx, dy = (size + cos2, sin2) if cos2 >= 0 else (sin2, size - cos2)
+    length = norm(dx, dy)
+    return (dx / length, dy / length) if length > 0 else (1.0, 0.0)
+
+
+@kernel
+def _run(mesh: Mesh, spot: Spot, dx: float, dy: float) -> float:
+    return (
+        cast(mesh, spot, dx, dy, CANYON_M, Edge.WALL)[0] + cast(mesh, spot, -dx, -dy, CANYON_M, Edge.WALL)[0]
+    )
+
+
+@kernel
+def _facade_direction(
+    mesh: Mesh, spot: Spot, dx: float, dy: float, hits: NDArray[np.float64]
+) -> tuple[float, float, float]:
+    """The direction that most of the facades in view share, and how sure it is. Rays start from (dx, dy)."""
+    cosine, sine = math.cos(2 * math.pi / _RAYS), math.sin(2 * math.pi / _RAYS)
+    count, nearest = 0, _FACADE_M
+    for _ in range(_RAYS):
+        dx, dy = cosine * dx - sine * dy, sine * dx + cosine * dy
+        distance, wall, _triangle = cast(mesh, spot, dx, dy, _FACADE_M, Edge.WALL)
+        if wall >= 0:
+            ax, ay, bx, by = ends_of(mesh, wall)
+            square = (bx - ax) ** 2 + (by - ay) ** 2
+            hits[count, 0] = ((bx - ax) ** 2 - (by - ay) ** 2) / square
+            hits[count, 1] = 2 * (bx - ax) * (by - ay) / square
+            hits[count, 2] = (1 - distance / _FACADE_M) * min(1.0, math.sqrt(square) / 4)
+            nearest = min(nearest, distance)
+            count += 1
+    best = cos2 = sin2 = 0.0
+    for candidate in range(count):
+        support = sum_cos = sum_sin = 0.0
+        for hit in range(count):
+            likeness = hits[hit, 0] * hits[candidate, 0] + hits[hit, 1] * hits[candidate, 1]
+            weight = hits[hit, 2] * ramp(likeness, 0.7, 1.0)
+            support, sum_cos, sum_sin = (
+                support + weight,
+                sum_cos + weight * hits[hit, 0],
+                sum_sin + weight * hits[hit, 1],
+            )
+        if support > best:
+            best, cos2, sin2 = support, sum_cos, sum_sin
+    dx, dy = _halve(cos2, sin2)
+    # Before a dead end or a deep gap between houses, most walls in view stand across the street.
+    run = _run(mesh, spot, dx, dy)
+    if run < CANYON_M and _run(mesh, spot, -dy, dx) > 2 * run:
+        dx, dy = -dy, dx
+    return dx, dy, ramp(nearest, _FACADE_M, _FACADE_M / 2)
+
+
+@kernel
+def sides_of_street(mesh: Mesh, spot: Spot, dx: float, dy: float) -> tuple[float, float]:
+    """The distances to the facades on the left and on the right: each the second shortest of its probes."""
+    left = next_left = right = next_right = np.inf
+    for offset in _PROBES_M:
+        sign = math.copysign(1.0, offset)
+        _, wall, triangle = cast(mesh, spot, sign * dx, sign * dy, abs(offset), Edge.WALL)
+        if wall >= 0:
+            continue
+        probe = Spot(spot.x + offset * dx, spot.y + offset * dy, triangle)
+        distance = cast(mesh, probe, -dy, dx, OPEN_M, Edge.WALL)[0]
+        left, next_left = min(left, distance), min(next_left, max(left, distance))
+        distance = cast(mesh, probe, dy, -dx, OPEN_M, Edge.WALL)[0]
+        right, next_right = min(right, distance), min(next_right, max(right, distance))
+    return (next_left, next_right) if next_left < np.inf else (min(left, OPEN_M), min(right, OPEN_M))
+
+
+@kernel
+def _measure(
+    mesh: Mesh, spot: Spot, dx: float, dy: float, stored: np.void, hits: NDArray[np.float64]
+) -> None:
+    if stored["cos2"] != 0 or stored["sin2"] != 0:
+        dx, dy = _halve(np.float64(stored["cos2"]), np.float64(stored["sin2"]))
+        aligned = 1.0
+    else:
+        dx, dy, aligned = _facade_direction(mesh, spot, dx, dy, hits)
+    left, right = sides_of_street(mesh, spot, dx, dy)
+    canyon = ramp(left + right, OPEN_M, CANYON_M) if aligned > 0 else 0.0
+    stored["cos2"], stored["sin2"] = aligned * (dx * dx - dy * dy), aligned * 2 * dx * dy
+    stored["width"], stored["canyon"] = canyon * (left + right), canyon
+
+
+@jit
+def _measure_chords(mesh: Mesh, frames: NDArray[np.void], first: int, last: int) -> None:
+    hits = np.empty((_RAYS, 3))
+    for edge in range(3 * first, 3 * last):
+        twin = mesh.twin[edge]
+        if mesh.kind[edge] == Edge.WALL or twin < edge or (mesh.solid[edge // 3] and mesh.solid[twin // 3]):
+            continue
+        ax, ay, bx, by = ends_of(mesh, edge)
+        length = norm(bx - ax, by - ay)
+        if length < 1.5 * OPEN_M:
+            if (ax, ay) > (bx, by):  # Either half-edge must give the same frame.
+                ax, ay, bx, by = bx, by, ax, ay
+            # Slightly off the chord and its middle, so that no probe runs exactly along a facade.
+            x, y = mix(ax, bx, 0.5003) + 1e-5 * (by - ay), mix(ay, by, 0.5003) - 1e-5 * (bx - ax)
+            on_left = start_of(mesh, edge) != (ax, ay)
+            spot = Spot(x, y, (edge if on_left else twin) // 3)
+            turn_x, turn_y = (bx - ax) + 0.25 * (by - ay), (by - ay) - 0.25 * (bx - ax)
+            size = norm(turn_x, turn_y)
+            _measure(mesh, spot, turn_x / size, turn_y / size, frames[edge], hits)
+        frames[edge]["weight"] = min(length, 20.0) ** 2
+        frames[twin] = frames[edge]
+
+
+@jit
+def _fill_walls(mesh: Mesh, frames: NDArray[np.void], first: int, last: int) -> None:
+    """Give each wall the mean frame of its triangle's chords."""
+    for triangle in range(first, last):
+        cos2 = sin2 = width = canyon = total = heaviest = 0.0
+        for edge in range(3 * triangle, 3 * triangle + 3):
+            chord = frames[edge]
+            weight = chord["weight"]
+            cos2, sin2 = cos2 + weight * chord["cos2"], sin2 + weight * chord["sin2"]
+            width, canyon = width + weight * chord["width"], canyon + weight * chord["canyon"]
+            total, heaviest = total + weight, max(heaviest, weight)
+        for edge in range(3 * triangle, 3 * triangle + 3):
+            if mesh.kind[edge] == Edge.WALL and total > 0:
+                wall = frames[edge]
+                wall["cos2"], wall["sin2"], wall["weight"] = cos2 / total, sin2 / total, heaviest
+                wall["width"], wall["canyon"] = width / total, canyon / total
+
+
+@kernel
+def frame_at(mesh: Mesh, frames: NDArray[np.void], spot: Spot) -> Frame:
+    """Interpolate the triangle's three frames. On an edge only that edge counts, so triangles join smoothly."""
+    cos2 = sin2 = width = canyon = 0.0
+    total = 1e-300
+    if spot.triangle >= 0:
+        edge = 3 * spot.triangle
+        ax, ay, bx, by = ends_of(mesh, edge)
+        cx, cy = start_of(mesh, edge + 2)
+        ax, ay, bx, by, cx, cy = ax - spot.x, ay - spot.y, bx - spot.x, by - spot.y, cx - spot.x, cy - spot.y
+        a, b, c = cross(bx, by, cx, cy), cross(cx, cy, ax, ay), cross(ax, ay, bx, by)
+        for _ in range(3):
+            stored = frames[edge]
+            weight = abs(a * b) * stored["weight"]
+            cos2, sin2 = cos2 + weight * stored["cos2"], sin2 + weight * stored["sin2"]
+            width, canyon = width + weight * stored["width"], canyon + weight * stored["canyon"]
+            total += weight
+            edge, a, b, c = edge + 1, b, c, a
+    dx, dy = _halve(cos2, sin2)
+    return Frame(dx, dy, width / max(canyon, 1e-300), canyon / total, norm(cos2, sin2) / total)

@@ -1,0 +1,98 @@
+"""What a path meets besides buildings: hills, trees, and the rows that land-use classes stand for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoprop._jit import kernel
+from geoprop.city import City
+from geoprop.field import Field
+from geoprop.geometry.plane import mix, norm, ramp, sample
+
+_NOTHING = Field(np.zeros((1, 1), np.float32), 0.0, 0.0, 1.0)
+_TERRAIN_STEP_M = 8.0
+_CANOPY_STEP_M = 2.0
+
+
+class Ground(NamedTuple):
+    """A field that the city lacks is a single 0."""
+
+    terrain: Field
+    canopy: Field
+    clutter_height: Field
+    clutter_spacing: Field
+    tallest_tree: float
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    z: float
+
+
+class Hills(NamedTuple):
+    """The terrain against the straight ray. Slopes are those of the horizons above the ray, seen from its ends."""
+
+    start_slope: float
+    end_slope: float
+    sharpest: float  # the greatest h |h| / (t (d - t)) of the ground's height h above the ray
+
+
+def ground_of(city: City) -> Ground:
+    def plain(field: Field | None) -> Field:
+        if field is None:
+            return _NOTHING
+        values = np.require(field.values, np.float32, ["C", "W"])
+        return Field(values, float(field.west), float(field.north), float(field.cell_m))
+
+    canopy = plain(city.canopy)
+    height, spacing = city.land_use or (None, None)
+    return Ground(plain(city.terrain), canopy, plain(height), plain(spacing), float(canopy.values.max()))
+
+
+@kernel
+def cell_value(field: Field, x: float, y: float) -> float:
+    rows, columns = field.values.shape
+    row = min(max((field.north - y) / field.cell_m, 0.0), rows - 1.0)
+    column = min(max((x - field.west) / field.cell_m, 0.0), columns - 1.0)
+    return np.float64(field.values[int(row), int(column)])
+
+
+@kernel
+def find_hills(terrain: Field, start: Point, end: Point) -> Hills:
+    """Level or evenly sloping ground is no obstacle: its reflection is part of the line-of-sight model."""
+    start_slope = end_slope = 0.0
+    sharpest = -np.inf
+    if terrain.values.size > 1:
+        distance = norm(end.x - start.x, end.y - start.y)
+        steps = int(distance / max(terrain.cell_m, _TERRAIN_STEP_M)) + 2
+        start_ground, end_ground = sample(terrain, start.x, start.y), sample(terrain, end.x, end.y)
+        for step in range(1, steps):
+            share = step / steps
+            level = sample(terrain, mix(start.x, end.x, share), mix(start.y, end.y, share))
+            ray, chord = mix(start.z, end.z, share), mix(start_ground, end_ground, share)
+            if level <= chord:
+                continue
+            height, near, far = level - ray, share * distance, (1 - share) * distance
+            start_slope, end_slope = max(start_slope, height / near), max(end_slope, height / far)
+            if height < 0:
+                height *= (ray - chord) / (level - chord)
+            sharpest = max(sharpest, height * abs(height) / (near * far))
+    return Hills(start_slope, end_slope, sharpest)
+
+
+@kernel
+def foliage_depth(ground: Ground, start: Point, end: Point) -> float:
+    """The length of a straight line that lies under the canopy's top."""
+    if ground.tallest_tree <= 0:
+        return 0.0
+    distance = norm(end.x - start.x, end.y - start.y)
+    steps = int(distance / max(ground.canopy.cell_m, _CANOPY_STEP_M)) + 1
+    inside = 0.0
+    for step in range(steps):
+        share = (step + 0.5) / steps
+        x, y = mix(start.x, end.x, share), mix(start.y, end.y, share)
+        tree = cell_value(ground.canopy, x, y)
+        if tree > 0:
+            inside += ramp(tree + sample(ground.terrain, x, y) - mix(start.z, end.z, share), -0.5, 0.5)
+    return inside / steps * norm(distance, end.z - start.z)

@@ -1,0 +1,162 @@
+"""How high and how dense the buildings are: within 50 m of a path, and in the district around a point."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from geoprop._jit import jit, kernel
+from geoprop._threads import for_slices
+from geoprop.field import Field
+from geoprop.geometry.plane import mix, norm
+from geoprop.geometry.walls import Prisms
+
+CORRIDOR_M = 50.0
+_CELL_M, _SCANS = 4.0, 4
+_HOUSE_M = 12.0
+_MOST_CELLS = 16_000_000
+_DISTRICT_CELL_M, _DISTRICT_M = 50.0, 100.0  # the second is the standard deviation of the smoothing
+
+
+class Cover(NamedTuple):
+    """Built area and built volume, summed eastwards along each row up to every cell's west edge."""
+
+    sums: NDArray[np.float32]  # rows from the south, columns, (area, volume)
+    west: float
+    south: float
+    cell_m: float
+
+
+class Districts(NamedTuple):
+    mean_height: Field  # weighted by footprint
+    house_height: Field  # the same for buildings of up to three storeys
+    blocks_per_km2: Field
+    block_area: Field  # the mean, in square metres
+
+
+def _lattice(
+    prisms: Prisms, cell_m: float, margin_m: float
+) -> tuple[NDArray[np.float64], NDArray[np.int64], float]:
+    """The south-west corner, columns and rows, and cell of a grid on multiples of the cell."""
+    extent = np.array([prisms.columns, prisms.rows]) * prisms.cell_m + 2 * margin_m
+    while np.prod(extent / cell_m) > _MOST_CELLS:
+        cell_m *= 2
+    low = np.floor((np.array([prisms.west, prisms.south]) - margin_m) / cell_m) * cell_m
+    return low, (extent / cell_m).astype(np.int64) + 3, cell_m
+
+
+def build_cover(prisms: Prisms) -> Cover:
+    low, (columns, rows), cell_m = _lattice(prisms, _CELL_M, 0.0)
+    cover = Cover(np.zeros((rows, columns + 1, 2), np.float32), float(low[0]), float(low[1]), cell_m)
+    _scan(prisms, cover)
+    return cover
+
+
+@kernel
+def _scan(prisms: Prisms, cover: Cover) -> None:
+    sums, step = cover.sums, cover.cell_m / _SCANS
+    for building in range(len(prisms.top)):
+        height = prisms.top[building] - prisms.ground[building]
+        for wall in range(prisms.first_wall[building], prisms.first_wall[building + 1]):
+            ax, bx = prisms.walls[wall, 0] - cover.west, prisms.walls[wall, 2] - cover.west
+            ay, by = (
+                (prisms.walls[wall, 1] - cover.south) / step,
+                (prisms.walls[wall, 3] - cover.south) / step,
+            )
+            area = step * cover.cell_m * (1 if by < ay else -1)
+            for scan in range(math.ceil(min(ay, by) - 0.5), math.ceil(max(ay, by) - 0.5)):
+                place = max(mix(ax, bx, (scan + 0.5 - ay) / (by - ay)) / cover.cell_m, 0.0)
+                column = int(place)
+                for offset, share in ((1, column + 1 - place), (2, place - column)):
+                    sums[scan // _SCANS, column + offset, 0] += area * share
+                    sums[scan // _SCANS, column + offset, 1] += area * share * height
+    for row in range(sums.shape[0]):
+        for band in range(2):
+            in_cell = total = 0.0
+            for column in range(sums.shape[1]):
+                in_cell += sums[row, column, band]
+                total += in_cell
+                sums[row, column, band] = total
+
+
+@kernel
+def _corridor(cover: Cover, ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
+    """The built area and volume near a segment. The corridor is convex, so each row holds one stretch of it."""
+    if ay > by:
+        ax, ay, bx, by = bx, by, ax, ay
+    length = max(norm(bx - ax, by - ay), 1e-9)
+    side_x, side_y = CORRIDOR_M * (by - ay) / length, -CORRIDOR_M * (bx - ax) / length
+    rows, columns = cover.sums.shape[:2]
+    area = volume = 0.0
+    lowest = max(math.floor((ay - CORRIDOR_M - cover.south) / cover.cell_m), 0)
+    for row in range(lowest, min(math.ceil((by + CORRIDOR_M - cover.south) / cover.cell_m), rows)):
+        south = max(cover.south + row * cover.cell_m, ay - CORRIDOR_M)
+        north = min(cover.south + (row + 1) * cover.cell_m, by + CORRIDOR_M)
+        y = (south + north) / 2
+        for sign in (-1.0, 1.0):
+            if ay < y - sign * side_y < by:
+                x = mix(ax, bx, (y - sign * side_y - ay) / (by - ay)) + sign * side_x
+            else:
+                end_x, end_y = (ax, ay) if y - sign * side_y <= ay else (bx, by)
+                x = end_x + sign * math.sqrt(max(CORRIDOR_M**2 - (y - end_y) ** 2, 0.0))
+            place = min(max((x - cover.west) / cover.cell_m, 0.0), columns - 1.001)
+            column, weight = int(place), sign * (north - south) / cover.cell_m
+            west, east = weight * (column + 1 - place), weight * (place - column)
+            area += west * cover.sums[row, column, 0] + east * cover.sums[row, column + 1, 0]
+            volume += west * cover.sums[row, column, 1] + east * cover.sums[row, column + 1, 1]
+    return area, volume
+
+
+@jit
+def _measure(cover: Cover, segments: NDArray[np.float64], results: NDArray[np.float64]) -> None:
+    for index in range(len(segments)):
+        ax, ay, bx, by = segments[index, 0], segments[index, 1], segments[index, 2], segments[index, 3]
+        area, volume = _corridor(cover, ax, ay, bx, by)
+        whole = CORRIDOR_M * (2 * norm(bx - ax, by - ay) + math.pi * CORRIDOR_M)
+        built = area > 1.0  # less is rounding
+        results[index, 0] = volume / area if built else np.nan
+        results[index, 1] = min(100 * area / whole, 100.0) if built else 0.0
+
+
+def measure_corridors(
+    cover: Cover, segments: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The mean height (NaN without buildings) and the built share in percent, for rows of ax, ay, bx, by."""
+    results = np.empty((len(segments), 2))
+    for_slices(lambda part: _measure(cover, segments[part], results[part]), len(segments), 8192)
+    # Table 24's limits are round numbers, as are the heights of many cities: keep rounding off them.
+    return results[:, 0].round(2), results[:, 1].round(2)
+
+
+def build_districts(prisms: Prisms, polygons: NDArray[np.object_], blocks: NDArray[np.object_]) -> Districts:
+    """Houses are counted as blocks, so that it does not matter how a map divides them."""
+    low, (columns, rows), cell_m = _lattice(prisms, _DISTRICT_CELL_M, 4 * _DISTRICT_M)
+    offsets = np.arange(-7, 8)
+    bell = np.exp(-0.5 * (offsets * cell_m / _DISTRICT_M) ** 2)
+    bell /= bell.sum()
+
+    def smooth(bounds: NDArray[np.float64], weights: NDArray[np.float64] | None) -> NDArray[np.float64]:
+        column, row = (((bounds[:, :2] + bounds[:, 2:]) / 2 - low) / cell_m).astype(np.int64).T
+        grid = np.bincount(row * columns + column, weights, rows * columns).reshape(rows, columns)[::-1]
+        for axis in (0, 1):
+            grid = np.sum(
+                [part * np.roll(grid, step, axis) for step, part in zip(offsets, bell, strict=True)], 0
+            )
+        return grid + 1e-12
+
+    def field(values: NDArray[np.float64]) -> Field:
+        return Field(
+            np.ascontiguousarray(values, np.float32), float(low[0]), float(low[1] + rows * cell_m), cell_m
+        )
+
+    areas, heights = shapely.area(polygons), prisms.top - prisms.ground
+    low_areas = areas * (heights < _HOUSE_M)
+    built, count = smooth(prisms.bounds, areas), smooth(shapely.bounds(blocks).reshape(-1, 4), None)
+    return Districts(
+        field(smooth(prisms.bounds, areas * heights) / built),
+        field(smooth(prisms.bounds, low_areas * heights) / smooth(prisms.bounds, low_areas)),
+        field(count * 1e6 / cell_m**2),
+        field(built / count),
+    )

@@ -1,0 +1,236 @@
+"""The vertical profile of a straight path: line of sight, the rows crossed, and the edges that shade it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoprop._jit import kernel
+from geoprop.geometry.fan import Fan, bin_of, meeting
+from geoprop.geometry.ground import Ground, Point, cell_value, find_hills
+from geoprop.geometry.plane import cross, mix, norm, sample
+
+_TOUCHING_M = 1.0  # buildings closer than this along the path are one row
+_WHOLE_ROW_M = 6.0  # a row that is crossed for less counts in proportion
+MOST_CLUTTER_WALLS = 1024
+
+# A wall that the path crosses. Elevations are relative to the fan's antenna; land use has no building.
+CROSSING = np.dtype(
+    [
+        ("at", float),
+        ("top", np.float32),
+        ("ground", np.float32),
+        ("entering", np.int32),
+        ("building", np.int32),
+    ]
+)
+
+
+class Rows(NamedTuple):
+    """The buildings under the path. Heights are above their own ground; all is 0 where there are none."""
+
+    weight: float  # their number, in which a clipped corner counts for little
+    count: int
+    roof_height: float  # hr
+    roof_spread: float  # the standard deviation of the roofs about hr
+    sunk: float  # how far their ground lies below the line between the antennas' feet
+    built_length: float  # l
+    separation: float  # b; 0 for a single row
+    first_wall: float  # distances from the start
+    last_wall: float
+    first_roof: float
+    last_roof: float
+    land_use: bool
+
+
+class Shadow(NamedTuple):
+    """The one knife edge that stands for all obstacles: where the horizons of the two antennas meet."""
+
+    los: bool
+    detour: float  # the extra length of the way over the edge; negative for the clearance of a free path
+    at: float  # the edge's distance from the start, and its height above the ray
+    height: float
+    bluntness: float  # 1 for a single edge; more, the further apart the horizons are
+    hill_detour: float  # the detour over the terrain alone
+
+
+@kernel
+def cross_walls(fan: Fan, dx: float, dy: float, distance: float, crossings: NDArray[np.void]) -> int:
+    """Fill `crossings` with the walls along a unit direction, in order. Returns their number."""
+    count, sector = 0, bin_of(dx, dy)
+    if fan.beneath >= 0:
+        _note(crossings, count, 0.0, fan.beneath_top, fan.ground[fan.beneath], 1, fan.beneath)
+        count += 1
+    for member in range(fan.first[sector], fan.first[sector + 1]):
+        wall = fan.walls[fan.members[member]]
+        if wall["near"] >= distance:
+            break
+        at = meeting(wall, dx, dy)
+        if at < distance:
+            building = np.int64(wall["building"])
+            _note(
+                crossings,
+                count,
+                at,
+                np.float64(wall["top"]),
+                fan.ground[building],
+                np.int64(wall["entering"]),
+                building,
+            )
+            count += 1
+    return count
+
+
+@kernel
+def _note(
+    crossings: NDArray[np.void],
+    place: int,
+    at: float,
+    top: float,
+    ground: float,
+    entering: int,
+    building: int,
+) -> None:
+    while place > 0 and crossings[place - 1]["at"] > at:
+        crossings[place] = crossings[place - 1]
+        place -= 1
+    crossing = crossings[place]
+    crossing["at"], crossing["top"], crossing["ground"] = at, top, ground
+    crossing["entering"], crossing["building"] = entering, building
+
+
+@kernel
+def cross_clutter(ground: Ground, start: Point, end: Point, crossings: NDArray[np.void], count: int) -> int:
+    """Add the rows of P.1411 section 4.4 where land use stands in for buildings: b apart, with streets of b/2.
+
+    They are laid from the lower antenna, and each antenna stands in the middle of a street.
+    """
+    if ground.clutter_height.values.size == 1 and ground.clutter_height.values[0, 0] == 0:
+        return count
+    distance = norm(end.x - start.x, end.y - start.y)
+    backwards = start.z - sample(ground.terrain, start.x, start.y) >= end.z - sample(
+        ground.terrain, end.x, end.y
+    )
+    walked, limit = 0.0, count + MOST_CLUTTER_WALLS
+    while walked < distance and count < limit:
+        share = 1 - walked / distance if backwards else walked / distance
+        x, y = mix(start.x, end.x, share), mix(start.y, end.y, share)
+        height, spacing = (
+            cell_value(ground.clutter_height, x, y),
+            max(cell_value(ground.clutter_spacing, x, y), 10.0),
+        )
+        near, far = walked + spacing / 4, min(walked + 3 * spacing / 4, distance - spacing / 4)
+        if height > 0 and far > near:
+            level = sample(ground.terrain, x, y) - start.z
+            near, far = (distance - far, distance - near) if backwards else (near, far)
+            _note(crossings, count, near, level + height, level, 1, -1)
+            _note(crossings, count + 1, far, level + height, level, -1, -1)
+            count += 2
+        walked += spacing
+    return count
+
+
+@kernel
+def measure_rows(
+    crossings: NDArray[np.void], distance: float, start_ground: float, end_ground: float
+) -> Rows:
+    """Ground levels are relative to the fan's antenna, like the crossings'."""
+    built = roofs = squares = sunk = weight = 0.0
+    row_start = row_end = first_centre = height = level = first_roof = last_roof = 0.0
+    count = depth = 0
+    land_use = False
+    for index in range(len(crossings)):
+        crossing = crossings[index]
+        at, entering, own = (
+            crossing["at"],
+            crossing["entering"],
+            np.float64(crossing["top"] - crossing["ground"]),
+        )
+        if depth == 0 and entering > 0 and (count == 0 or at - row_end > _TOUCHING_M):
+            weight += min(1.0, (row_end - row_start) / _WHOLE_ROW_M)
+            first_centre = (row_start + row_end) / 2 if count == 1 else first_centre
+            count, row_start, last_roof = count + 1, at, 0.0
+        depth += entering
+        row_end, last_roof = at, max(last_roof, own)
+        first_roof = last_roof if count == 1 else first_roof
+        land_use |= crossing["building"] < 0
+        # Each roof adds its far wall's distance and takes away its near wall's.
+        built -= entering * at
+        roofs -= entering * at * own
+        squares -= entering * at * own * own
+        sunk -= entering * at * (mix(start_ground, end_ground, at / (2 * distance)) - crossing["ground"])
+        height, level = height + entering * own, level + entering * crossing["ground"]
+    if depth > 0:  # The path ends above a roof.
+        row_end = distance
+        built, roofs, squares = (
+            built + distance,
+            roofs + distance * height,
+            squares + distance * height * height,
+        )
+        sunk += distance * ((start_ground + end_ground) / 2 - level)
+    if built < 1e-6:
+        return Rows(0.0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
+    weight += min(1.0, (row_end - row_start) / _WHOLE_ROW_M)
+    separation = ((row_start + row_end) / 2 - first_centre) / (count - 1) if count > 1 else 0.0
+    mean, first = roofs / built, crossings[0]["at"]
+    spread = math.sqrt(max(squares / built - mean * mean, 0.0))
+    return Rows(
+        weight,
+        count,
+        mean,
+        spread,
+        sunk / built,
+        row_end - first,
+        separation,
+        first,
+        row_end,
+        first_roof,
+        last_roof,
+        land_use,
+    )
+
+
+@kernel
+def find_shadow(fan: Fan, ground: Ground, end: Point, crossings: NDArray[np.void]) -> Shadow:
+    """An obstacle counts as no higher above the ray than the way round its side is far."""
+    distance = max(norm(end.x - fan.x, end.y - fan.y), 1e-6)
+    dx, dy, slope = (end.x - fan.x) / distance, (end.y - fan.y) / distance, (end.z - fan.z) / distance
+    hills = find_hills(ground.terrain, Point(fan.x, fan.y, fan.z), end)
+    start_slope, end_slope, sharpest = hills
+    for index in range(len(crossings)):
+        crossing = crossings[index]
+        near, far = crossing["at"], distance - crossing["at"]
+        height = crossing["top"] - slope * near
+        if height <= 0:
+            if sharpest < 0 and near > 0:
+                sharpest = max(sharpest, -height * height / (near * far))
+        elif (
+            height > start_slope * near or height > end_slope * far or height * height > sharpest * near * far
+        ):
+            near = max(near, 1e-3)
+            if crossing["building"] >= 0:
+                outline = fan.silhouettes[crossing["building"]]
+                right = near * cross(np.float64(outline["right_x"]), np.float64(outline["right_y"]), dx, dy)
+                left = near * cross(dx, dy, np.float64(outline["left_x"]), np.float64(outline["left_y"]))
+                right = max(right, 1e-6) + max(outline["right_top"] - slope * near, 0.0)
+                left = max(left, 1e-6) + max(outline["left_top"] - slope * near, 0.0)
+                height = min(height, right, left)
+            start_slope, end_slope = max(start_slope, height / near), max(end_slope, height / far)
+            sharpest = max(sharpest, height * height / (near * far))
+    hill_detour = _detour(hills.start_slope, hills.end_slope, hills.sharpest, distance, slope)
+    detour = _detour(start_slope, end_slope, sharpest, distance, slope)
+    if sharpest <= 0:
+        return Shadow(True, detour, distance / 2, 0.0, 1.0, hill_detour)
+    at = distance * end_slope / (start_slope + end_slope)
+    return Shadow(False, detour, at, start_slope * at, start_slope * end_slope / sharpest, hill_detour)
+
+
+@kernel
+def _detour(start_slope: float, end_slope: float, sharpest: float, distance: float, slope: float) -> float:
+    if sharpest <= 0:
+        secant = math.sqrt(1 + slope * slope)
+        return sharpest * distance / (2 * secant**3)
+    at = distance * end_slope / (start_slope + end_slope)
+    over = at * norm(1.0, slope + start_slope) + (distance - at) * norm(1.0, slope - end_slope)
+    return max(over - distance * norm(1.0, slope), 0.0)

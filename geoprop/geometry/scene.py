@@ -1,0 +1,123 @@
+"""A city, or the part of it that some antennas need, prepared once for all of them."""
+
+import os
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from geoprop.city import City
+from geoprop.geometry.corners import Corners, find_corners
+from geoprop.geometry.frames import measure_frames
+from geoprop.geometry.ground import Ground, ground_of
+from geoprop.geometry.mesh import Mesh, build_mesh, merge_blocks
+from geoprop.geometry.morphology import Cover, Districts, build_cover, build_districts
+from geoprop.geometry.walls import Prisms, build_prisms
+
+_SMALL_CITY = 20_000  # buildings; such a city is always prepared whole
+_BORDER_M = 400.0  # the buildings this far beyond a place shape its streets and its district
+_STEP_M = 500.0
+_KEPT_BUILDINGS = 500_000
+_EVERYWHERE = np.array([-np.inf, -np.inf, np.inf, np.inf])
+
+_lock = threading.RLock()
+
+
+def _renew_lock() -> None:
+    global _lock  # A fork may copy it while another thread holds it.
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
+
+
+class Streets(NamedTuple):
+    mesh: Mesh
+    frames: NDArray[np.void]
+    corners: Corners
+    districts: Districts
+
+
+@dataclass
+class Scene:
+    """Results inside `bounds` are those of the whole city."""
+
+    bounds: NDArray[np.float64]
+    polygons: NDArray[np.object_]
+    centrelines: NDArray[np.object_] | None
+    prisms: Prisms
+    ground: Ground
+    mapped: Prisms  # the mapped area in pieces, to test points as quickly as against buildings
+
+    @property
+    def streets(self) -> Streets:
+        with _lock:
+            return self._streets
+
+    @property
+    def cover(self) -> Cover:
+        with _lock:
+            return self._cover
+
+    @cached_property
+    def _streets(self) -> Streets:
+        blocks = merge_blocks(self.polygons)
+        mesh, outline = build_mesh(blocks, self.prisms)
+        frames = measure_frames(mesh, self.centrelines)
+        corners = find_corners(blocks, mesh, outline, frames)
+        return Streets(mesh, frames, corners, build_districts(self.prisms, self.polygons, blocks))
+
+    @cached_property
+    def _cover(self) -> Cover:
+        return build_cover(self.prisms)
+
+
+def bounds_around(x: ArrayLike, y: ArrayLike, margin_m: float) -> NDArray[np.float64]:
+    return np.array([np.min(x) - margin_m, np.min(y) - margin_m, np.max(x) + margin_m, np.max(y) + margin_m])
+
+
+def scene_of(city: City, bounds: NDArray[np.float64] = _EVERYWHERE) -> Scene:
+    """A scene that covers west, south, east, north. The latest ones are kept with the city."""
+    with _lock:
+        scenes: list[Scene] = city._prepared.setdefault(Scene, [])
+        for scene in scenes:
+            if (scene.bounds[:2] <= bounds[:2]).all() and (scene.bounds[2:] >= bounds[2:]).all():
+                return scene
+        scenes.insert(0, _build(city, bounds))
+        while len(scenes) > 1 and sum(len(scene.polygons) for scene in scenes) > _KEPT_BUILDINGS:
+            scenes.pop()
+        return scenes[0]
+
+
+def _build(city: City, bounds: NDArray[np.float64]) -> Scene:
+    buildings = city.buildings
+    centrelines = None if city.streets is None else city.streets.to_numpy()
+    if len(buildings) <= _SMALL_CITY or np.isinf(bounds).any():
+        bounds = _EVERYWHERE
+    else:
+        bounds = np.concatenate([np.floor(bounds[:2] / _STEP_M), np.ceil(bounds[2:] / _STEP_M)]) * _STEP_M
+        window = shapely.box(*bounds + np.array([-1, -1, 1, 1]) * _BORDER_M)
+        buildings = buildings.iloc[np.sort(buildings.sindex.query(window))]
+        if centrelines is not None:
+            centrelines = centrelines[shapely.intersects(centrelines, window)]
+    polygons = buildings.geometry.to_numpy()
+    prisms = build_prisms(
+        polygons, buildings["ground_m"].to_numpy(float), buildings["height_m"].to_numpy(float)
+    )
+    return Scene(bounds, polygons, centrelines, prisms, ground_of(city), _in_pieces(city.mapped_area))
+
+
+def _in_pieces(area: shapely.Geometry) -> Prisms:
+    west, south, east, north = area.bounds
+    x, y = np.meshgrid(np.linspace(west, east, 13), np.linspace(south, north, 13))
+    boxes = shapely.box(x[:-1, :-1], y[:-1, :-1], x[1:, 1:], y[1:, 1:]).ravel()
+    pieces = shapely.get_parts(shapely.intersection(boxes, area))
+    pieces = pieces[shapely.area(pieces) > 0]
+    return build_prisms(
+        pieces, np.zeros(len(pieces)), np.zeros(len(pieces)), (east - west + north - south) / 200 + 1
+    )

@@ -1,0 +1,233 @@
+"""The loss of the straight path: clear, over rows of roofs, over knife edges or among houses.
+
+The equations are the Recommendation's. The weights that choose between them are ours, and all of them
+change gradually, so that no model hands over to another with a step. docs/method.md gives the reasons.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoprop._jit import kernel
+from geoprop.columns import Flag, Mechanism
+from geoprop.geometry.fan import Fan
+from geoprop.geometry.frames import OPEN_M, Frame, frame_at
+from geoprop.geometry.ground import Ground, Point, cell_value, foliage_depth
+from geoprop.geometry.mesh import Mesh, Spot
+from geoprop.geometry.morphology import Districts
+from geoprop.geometry.plane import angle_between, mix, norm, ramp, sample
+from geoprop.geometry.profile import Rows, Shadow, cross_clutter, cross_walls, find_shadow, measure_rows
+from geoprop.models import validity
+from geoprop.models.kernels.basic import free_space, knife_edge, woodland
+from geoprop.models.kernels.residential import residential
+from geoprop.models.kernels.rooftop import rooftop_suburban, rooftop_urban
+from geoprop.models.validity import outside
+from geoprop.prediction.records import AUTO, Radio, Surroundings, clear_loss, ranges_left, surroundings_at
+
+_DEEP_V = 2.5  # the Fresnel parameter from which the empirical models take over from the knife edge in full
+_SECOND_EDGE_DB = 10.0  # P.526's allowance for what one equivalent edge misses
+_LEAST_SHADOW_DB = 12.0  # the empirical models may see a direct wave where the profile shows none
+_NO_DIRECTION_DEG = 90.0  # section 4.4
+
+
+class Setting(NamedTuple):
+    """All that the straight paths from one site need."""
+
+    fan: Fan
+    ground: Ground
+    mesh: Mesh
+    frames: NDArray[np.void]
+    districts: Districts
+    site_frame: Frame
+
+
+class _Street(NamedTuple):
+    width: float
+    angle: float
+
+
+@kernel
+def fresnel_v(radio: Radio, detour_m: float) -> float:
+    return math.copysign(2 * math.sqrt(abs(detour_m) / radio.wavelength_m), detour_m)
+
+
+@kernel
+def solve_direct(
+    radio: Radio, setting: Setting, links: NDArray[np.void], rays: NDArray[np.void], scratch: NDArray[np.void]
+) -> None:
+    """Leaves each link's loss in `rooftop_loss_db`, without vegetation."""
+    fan, ground = setting.fan, setting.ground
+    site = Point(fan.x, fan.y, fan.z)
+    around_site = surroundings_at(radio, setting.districts, fan.x, fan.y)
+    for index in range(len(links)):
+        link = links[index]
+        if link["flags"] & Flag.INDOOR.value:
+            continue
+        level = sample(ground.terrain, link["x"], link["y"])
+        end = Point(link["x"], link["y"], level + link["height"])
+        plan = max(norm(end.x - site.x, end.y - site.y), 1e-6)
+        dx, dy = (end.x - site.x) / plan, (end.y - site.y) / plan
+        count = cross_clutter(ground, site, end, scratch, cross_walls(fan, dx, dy, plan, scratch))
+        rows = measure_rows(scratch[:count], plan, -radio.site_height_m, level - site.z)
+        shadow = find_shadow(fan, ground, end, scratch[:count])
+
+        around, frame, lower = around_site, setting.site_frame, site
+        if link["reversed"]:
+            around, rows = surroundings_at(radio, setting.districts, end.x, end.y), _turned(rows, plan)
+        else:
+            frame, lower = (
+                frame_at(
+                    setting.mesh,
+                    setting.frames,
+                    Spot(link["route_x"], link["route_y"], np.int64(link["triangle"])),
+                ),
+                end,
+            )
+        if rows.land_use and cell_value(ground.clutter_height, lower.x, lower.y) > 0:
+            frame = Frame(-dy, dx, cell_value(ground.clutter_spacing, lower.x, lower.y) / 2, 1.0, 1.0)
+        street = _describe(link, rows, frame, angle_between(dx, dy, frame.dx, frame.dy), plan)
+
+        distance = max(norm(plan, end.z - site.z), 1e-3)
+        link["distance_m"], link["los"], link["los_db"] = (
+            distance,
+            shadow.los,
+            clear_loss(radio, link, distance),
+        )
+        link["district_height"] = around.mean_height
+        link["houses"] = around.houses * ramp(np.float64(link["h1"]), 8.0, 6.0)
+        link["hill_db"] = knife_edge(fresnel_v(radio, shadow.hill_detour))
+        link["flags"] |= Flag.TERRAIN.value * (link["hill_db"] > 0) | Flag.LAND_USE.value * rows.land_use
+        link["rooftop_loss_db"] = _loss(radio, setting.districts, link, rows, shadow, street, around)
+        link["vegetation_depth_m"] = link["vegetation_loss_db"] = 0.0
+        if ground.tallest_tree > 0:
+            share = shadow.at / plan
+            edge = Point(
+                mix(site.x, end.x, share),
+                mix(site.y, end.y, share),
+                mix(site.z, end.z, share) + shadow.height,
+            )
+            depth = foliage_depth(ground, site, edge) + foliage_depth(ground, edge, end)
+            link["vegetation_depth_m"] = depth
+            link["vegetation_loss_db"] = woodland(depth, radio.foliage_db_per_m, radio.foliage_max_db)
+        if len(rays):
+            ray, slope = rays[index, 0], (end.z - site.z) / plan
+            ray["out_x"], ray["out_y"], ray["out_z"] = dx, dy, slope + shadow.height / max(shadow.at, 1e-6)
+            ray["back_x"], ray["back_y"], ray["back_z"] = (
+                -dx,
+                -dy,
+                shadow.height / max(plan - shadow.at, 1e-6) - slope,
+            )
+
+
+@kernel
+def _turned(rows: Rows, plan: float) -> Rows:
+    """The same rows seen from the other end."""
+    return Rows(
+        *rows[:7],
+        plan - rows.last_wall,
+        plan - rows.first_wall,
+        rows.last_roof,
+        rows.first_roof,
+        rows.land_use,
+    )
+
+
+@kernel
+def _describe(link: np.void, rows: Rows, frame: Frame, angle: float, plan: float) -> _Street:
+    """Report what was measured, and return what the rooftop models are to use.
+
+    They put the receiver half a street's width behind the last roof. Where there is no street, that
+    distance itself is known.
+    """
+    angle = min(angle, 180 - angle)
+    link["canyon"] = frame.canyon
+    if rows.count > 0:
+        link["roof_height_m"], link["built_length_m"] = rows.roof_height, rows.built_length
+    if rows.count > 1:
+        link["building_separation_m"] = rows.separation
+    if frame.canyon >= 0.5:
+        link["street_width_m"] = frame.width
+    else:
+        link["flags"] |= Flag.NO_STREET.value
+    if frame.aligned >= 0.5:
+        link["street_angle_deg"] = angle
+    behind = max(2 * (plan - rows.last_wall), OPEN_M / 5)
+    width = 1 / mix(1 / behind, 1 / max(frame.width, 1.0), ramp(frame.canyon, 0.0, 0.8))
+    return _Street(width, mix(_NO_DIRECTION_DEG, angle, ramp(frame.aligned, 0.0, 0.5)))
+
+
+@kernel
+def _loss(
+    radio: Radio,
+    districts: Districts,
+    link: np.void,
+    rows: Rows,
+    shadow: Shadow,
+    street: _Street,
+    around: Surroundings,
+) -> float:
+    distance, clear_db = np.float64(link["distance_m"]), np.float64(link["los_db"])
+    v = link["edge_v"] = fresnel_v(radio, shadow.detour)
+    edge_db, deep = knife_edge(v), ramp(v, 0.0, _DEEP_V)
+    air_db = radio.air_db_per_km * distance / 1000
+    free_db = free_space(radio.frequency_ghz, distance) + air_db if edge_db > 0 else clear_db
+    loss_db = free_db + edge_db + deep * _SECOND_EDGE_DB * (1 - 1 / math.sqrt(shadow.bluntness))
+    mechanism = Mechanism.LOS if shadow.los else Mechanism.KNIFE_EDGE
+    flags = ranges_left(validity.LOS, radio, link, distance, 0.0)
+    if shadow.los or rows.count == 0:
+        link["mechanism"] = mechanism.value
+        link["flags"] |= flags | Flag.PARTIAL_FRESNEL.value * (shadow.los and edge_db > 0)
+        return max(loss_db, clear_db)
+
+    floor_db = free_db + min(edge_db, _LEAST_SHADOW_DB)
+    h1, h2, roof = link["h1"] + rows.sunk, np.float64(link["h2"]), rows.roof_height
+    unevenness = rows.roof_spread / max(math.sqrt(radio.wavelength_m * distance) / 2, 2.5)
+    even = ramp(unevenness, 4.0, 2.0)
+    flags |= Flag.UNEVEN_ROOFS.value * (even < 0.5) | Flag.SINGLE_ROW.value * (rows.count == 1)
+    weight = (
+        deep * even * ramp(rows.weight, 1.0, 2.0) * ramp(h1 - roof, -8.0, -2.0) * ramp(roof - h2, 0.0, 3.0)
+    )
+    weight *= ramp(np.float64(link["h1"]), 2.0, 4.0)
+    if weight > 0:
+        suburban = around.low_rise * ramp(h1 - roof, 0.0, 3.0)
+        suburban *= ramp(roof, 16.0, 12.0) if radio.environment == AUTO else 1.0
+        rows_db = air_db + link["hill_db"]
+        if suburban < 1:
+            rows_db += (1 - suburban) * rooftop_urban(
+                radio.frequency_ghz, distance, h1, h2, roof, rows.built_length, rows.separation,
+                street.width, street.angle, around.metropolitan,
+            )  # fmt: skip
+        if suburban > 0:
+            angle = max(street.angle, 20.0)  # Along the street the model sees no shadow at all.
+            rows_db += suburban * rooftop_suburban(
+                radio.frequency_ghz, distance, h1, h2, roof, street.width, angle
+            )
+        loss_db = mix(loss_db, max(rows_db, floor_db), weight)
+        if weight >= 0.5:
+            mechanism = Mechanism.ROOFTOP_SUBURBAN if suburban >= 0.5 else Mechanism.ROOFTOP_URBAN
+            valid = validity.ROOFTOP_URBAN if h1 >= roof else validity.ROOFTOP_URBAN_LOW
+            valid = validity.ROOFTOP_SUBURBAN if suburban >= 0.5 else valid
+            heights = outside(valid.h1_above_roofs_m, h1 - roof) or outside(valid.h2_below_roofs_m, roof - h2)
+            flags = (
+                ranges_left(valid, radio, link, distance, street.width) | Flag.HEIGHT_RANGE.value * heights
+            )
+
+    weight = deep * link["houses"] * ramp(min(rows.first_roof - link["h1"], rows.last_roof - h2), -2.0, 0.0)
+    if weight > 0:
+        houses_db = residential(
+            radio.frequency_ghz, distance, np.float64(link["h1"]), h2, rows.first_roof, rows.last_roof,
+            rows.first_wall, rows.built_length, distance - rows.last_wall,
+            sample(districts.house_height, link["x"], link["y"]), sample(districts.blocks_per_km2, link["x"], link["y"]),
+            np.inf,
+        )  # fmt: skip
+        loss_db = mix(loss_db, max(houses_db + air_db + link["hill_db"], floor_db), weight)
+        if weight >= 0.5:
+            mechanism, flags = (
+                Mechanism.RESIDENTIAL,
+                ranges_left(validity.RESIDENTIAL, radio, link, distance, 0.0),
+            )
+    link["mechanism"] = mechanism.value
+    link["flags"] |= flags
+    return max(loss_db, clear_db)

@@ -1,0 +1,118 @@
+"""The site-specific model for outdoor points: the per-site work, and the stages that each point goes through."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoprop._jit import kernel
+from geoprop.columns import Flag
+from geoprop.field import Field
+from geoprop.geometry.course import COURSE
+from geoprop.geometry.fan import build_fan
+from geoprop.geometry.frames import frame_at
+from geoprop.geometry.ground import Point
+from geoprop.geometry.mesh import Mesh, Spot, locate, step_outside
+from geoprop.geometry.plane import norm, sample
+from geoprop.geometry.profile import CROSSING, MOST_CLUTTER_WALLS
+from geoprop.geometry.routes import CHOICE, MOST_ROUTES, ROUTE_MARGIN_M, search_routes
+from geoprop.geometry.scene import Scene
+from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms, building_at
+from geoprop.prediction.direct import Setting, solve_direct
+from geoprop.prediction.records import BLANK_LINK, RAY, RAYS, Radio
+from geoprop.prediction.street import Candidates, solve_streets
+from geoprop.prediction.uphill import Backdrop, solve_uphill
+
+Floats = NDArray[np.float64]
+_STACK = 512
+
+
+class Solved(NamedTuple):
+    links: NDArray[np.void]
+    rays: NDArray[np.void]  # no rows unless they were asked for
+
+
+class _Land(NamedTuple):
+    prisms: Prisms
+    mapped: Prisms
+    terrain: Field
+    mesh: Mesh
+
+
+class Engine:
+    def __init__(self, scene: Scene, x: float, y: float, radio: Radio, reach_m: float) -> None:
+        self.scene, self.radio, self.streets = scene, radio, scene.streets
+        self._land = _Land(scene.prisms, scene.mapped, scene.ground.terrain, self.streets.mesh)
+        x, y = x + NUDGE_X, y + NUDGE_Y
+        self.site = Point(x, y, sample(scene.ground.terrain, x, y) + radio.site_height_m)
+        own = self.stand(
+            np.array([x - NUDGE_X]), np.array([y - NUDGE_Y]), np.array([radio.site_height_m]), 0
+        )[0]
+        self._flags = int(own["flags"]) & Flag.OUTSIDE_DATA
+        self.spot = Spot(float(own["route_x"]), float(own["route_y"]), int(own["triangle"]))
+        mesh, frames, corners, districts = self.streets
+        fan = build_fan(scene.prisms, *self.site, reach_m + ROUTE_MARGIN_M)
+        self.setting = Setting(fan, scene.ground, mesh, frames, districts, frame_at(mesh, frames, self.spot))
+        self.routes = search_routes(mesh, corners, scene.ground, fan, self.spot, reach_m)
+
+    def stand(self, x: Floats, y: Floats, height_m: Floats, near: int) -> NDArray[np.void]:
+        """Blank links that know where they are: indoors, on a roof, or in which triangle."""
+        links = np.frombuffer(bytearray(BLANK_LINK.tobytes() * len(x)), BLANK_LINK.dtype)
+        links["x"], links["y"], links["height"] = x + NUDGE_X, y + NUDGE_Y, height_m
+        _stand(self._land, self.site, self.radio.site_height_m, links, near, np.empty(_STACK, np.int64))
+        return links
+
+    def solve(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool) -> Solved:
+        """Links to points. Those indoors get their flag and nothing more."""
+        links = self.stand(x, y, height_m, self.spot.triangle)
+        links["flags"] |= np.uint32(self._flags)
+        rays = np.zeros((len(links) * with_rays, RAYS), RAY)
+        crossings = np.empty(self.setting.fan.longest + MOST_CLUTTER_WALLS + 4, CROSSING)
+        solve_direct(self.radio, self.setting, links, rays, crossings)
+        candidates = Candidates(
+            np.empty(MOST_ROUTES, CHOICE),
+            np.zeros(MOST_ROUTES + 1, COURSE),
+            np.empty(MOST_ROUTES),
+            np.empty(MOST_ROUTES),
+        )
+        solve_streets(self.radio, self.routes, self.scene.ground, self.site, links, rays, candidates)
+        if links["reversed"].any():
+            solve_uphill(self.radio, self._backdrop, links, rays, candidates)
+        return Solved(links, rays)
+
+    @cached_property
+    def _backdrop(self) -> Backdrop:
+        return Backdrop(
+            self.routes,
+            self.scene.prisms,
+            self.streets.mesh,
+            self.streets.corners,
+            self.scene.ground,
+            self.site,
+        )
+
+
+@kernel
+def _stand(
+    land: _Land, site: Point, site_height: float, links: NDArray[np.void], near: int, stack: NDArray[np.int64]
+) -> None:
+    for index in range(len(links)):
+        link = links[index]
+        x, y, height = link["x"], link["y"], link["height"]
+        z = sample(land.terrain, x, y) + height
+        link["reversed"], link["rise"] = height > site_height, z - site.z
+        link["h1"], link["h2"] = max(height, site_height), min(height, site_height)
+        link["flags"] = Flag.OUTSIDE_DATA.value * (building_at(land.mapped, x, y) < 0)
+        link["route_x"], link["route_y"], link["triangle"] = x, y, -1
+        link["distance_m"] = norm(norm(x - site.x, y - site.y), z - site.z)
+        building = building_at(land.prisms, x, y)
+        if building >= 0:
+            link["flags"] |= Flag.INDOOR.value * (z < land.prisms.top[building])
+            continue
+        spot = locate(land.mesh, x, y, near)
+        near = spot.triangle
+        if near >= 0 and land.mesh.solid[near]:  # The mesh's facades are simplified by a few centimetres.
+            outside = step_outside(land.mesh, land.prisms, spot, 0.03, stack)
+            spot = outside if abs(outside.x - x) + abs(outside.y - y) < 0.5 else Spot(x, y, -1)
+        link["route_x"], link["route_y"], link["triangle"] = spot

@@ -1,0 +1,39 @@
+"""The morphology classes of P.1411 section 7, for paths and for places."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoprop._jit import kernel
+from geoprop.city import City
+from geoprop.geometry.morphology import CORRIDOR_M, Cover, measure_corridors
+from geoprop.geometry.scene import bounds_around, scene_of
+from geoprop.models.kernels.general import morphology_code
+
+Floats = NDArray[np.float64]
+MORPHOLOGY_COLUMNS = ("mean_height_m", "density_percent", "morphology")
+
+
+def path_morphology(cover: Cover, segments: Floats) -> dict[str, NDArray]:
+    """The columns of `MORPHOLOGY_COLUMNS` for rows of ax, ay, bx, by. Empty ground is LRLD."""
+    height_m, density = measure_corridors(cover, segments)
+    codes = np.empty(len(segments), np.uint8)
+    _classify(np.nan_to_num(height_m), density, codes)
+    return dict(
+        zip(MORPHOLOGY_COLUMNS, (height_m.astype(np.float32), density.astype(np.float32), codes), strict=True)
+    )
+
+
+def local_morphology(city: City, x: Floats, y: Floats) -> dict[str, NDArray]:
+    """The same columns for the ground within 50 m of points."""
+    cover = scene_of(city, bounds_around(x, y, CORRIDOR_M)).cover
+    return path_morphology(cover, np.column_stack([x, y, x, y]))
+
+
+def local_classes(city: City, x: Floats, y: Floats) -> NDArray[np.uint8]:
+    return local_morphology(city, x, y)["morphology"]
+
+
+@kernel
+def _classify(height_m: Floats, density: Floats, codes: NDArray[np.uint8]) -> None:
+    for index in range(len(codes)):
+        codes[index] = morphology_code(height_m[index], density[index])

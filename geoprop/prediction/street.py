@@ -1,0 +1,299 @@
+"""The loss of the routes along streets, and its sum with the straight path's."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoprop._jit import kernel
+from geoprop.columns import OUTSIDE_VALIDITY, CornerShape, Flag, Mechanism
+from geoprop.geometry.course import arrive
+from geoprop.geometry.ground import Ground, Point, foliage_depth
+from geoprop.geometry.plane import mix, norm, ramp
+from geoprop.geometry.routes import LONGEST_DETOUR_M, RIVAL_M, Routes, choose_routes, street_point
+from geoprop.models import tables, validity
+from geoprop.models.kernels.basic import NEPERS_PER_DB, free_space, knife_edge, power_ratio, woodland
+from geoprop.models.kernels.residential import road_turn_excess
+from geoprop.models.kernels.streets import corner_shf, corner_uhf, first_turn_excess, second_turn_excess
+from geoprop.models.validity import outside
+from geoprop.prediction.direct import fresnel_v
+from geoprop.prediction.records import RESIDENTIAL, Radio, clear_loss, ranges_left
+
+_WIGGLE_DB_PER_DEG = 0.15
+_FADE_DB = 20.0  # taken from a route as it nears the limit of cost or length, so that it ends without an edge
+_OF_THE_DIRECT_MODEL = int(OUTSIDE_VALIDITY)
+
+
+class Candidates(NamedTuple):
+    """Working space for one receiver's routes, each read from Station 1."""
+
+    choices: NDArray[np.void]
+    courses: NDArray[np.void]  # the last stays blank
+    foliage: NDArray[np.float64]
+    powers: NDArray[np.float64]
+
+
+@kernel
+def solve_streets(
+    radio: Radio,
+    routes: Routes,
+    ground: Ground,
+    site: Point,
+    links: NDArray[np.void],
+    rays: NDArray[np.void],
+    candidates: Candidates,
+) -> None:
+    """Finish the links whose Station 1 is the site."""
+    for index in range(len(links)):
+        link = links[index]
+        if link["flags"] & Flag.INDOOR.value or link["reversed"]:
+            continue
+        x, y, count = link["x"] - site.x, link["y"] - site.y, 0
+        if needs_routes(link) and link["triangle"] >= 0:
+            count = choose_routes(
+                routes,
+                np.int64(link["triangle"]),
+                link["route_x"] - site.x,
+                link["route_y"] - site.y,
+                candidates.choices,
+            )
+        for rank in range(count):
+            number = candidates.choices[rank]["visit"]
+            candidates.courses[rank] = routes.courses[number]
+            arrive(candidates.courses[rank], x, y)
+            candidates.foliage[rank] = routes.visits[number]["foliage"]
+            if ground.tallest_tree > 0:
+                end = Point(link["x"], link["y"], site.z + link["rise"])
+                candidates.foliage[rank] += foliage_depth(
+                    ground, street_point(ground, site, routes.visits[number]), end
+                )
+        join_paths(radio, link, rays, index, candidates, count)
+
+
+@kernel
+def needs_routes(link: np.void) -> bool:
+    return link["los"] == 0 or link["flags"] & Flag.PARTIAL_FRESNEL.value != 0
+
+
+@kernel
+def join_paths(
+    radio: Radio, link: np.void, rays: NDArray[np.void], index: int, candidates: Candidates, count: int
+) -> None:
+    """Add the powers of the straight path and of the routes. Together they never beat a clear path."""
+    bare_db, clear_db = np.float64(link["rooftop_loss_db"]), np.float64(link["los_db"])
+    direct_db = bare_db + link["vegetation_loss_db"]
+    # Powers are relative to the straight path's.
+    total = bare = 0.0
+    best = -1
+    for rank in range(count):
+        course = candidates.courses[rank]
+        gap = candidates.choices[rank]["cost"] - candidates.choices[0]["cost"]
+        detour = course["length"] - link["distance_m"]
+        kept = ramp(gap, RIVAL_M, RIVAL_M / 3) * ramp(
+            np.float64(detour), LONGEST_DETOUR_M, 0.7 * LONGEST_DETOUR_M
+        )
+        power = 0.0
+        if kept > 0:
+            route_db = _route_loss(radio, link, course) + link["hill_db"] + _FADE_DB * (1 - kept)
+            power = kept * power_ratio(direct_db - route_db)
+            bare += power
+            if candidates.foliage[rank] > 0:
+                power *= power_ratio(
+                    -woodland(candidates.foliage[rank], radio.foliage_db_per_m, radio.foliage_max_db)
+                )
+            total += power
+        candidates.powers[rank] = power
+        best = rank if power > 0 and (best < 0 or power > candidates.powers[best]) else best
+
+    loss_db = direct_db
+    link["rooftop_loss_db"] = direct_db if needs_routes(link) else np.nan
+    if best >= 0:
+        link["street_loss_db"] = max(direct_db - math.log(total) / NEPERS_PER_DB, clear_db)
+        loss_db = max(direct_db - math.log(1 + total) / NEPERS_PER_DB, clear_db)
+        _report_route(radio, link, candidates.courses[best], total > 1 and link["los"] == 0)
+        if link["vegetation_loss_db"] > 0 or bare > total:
+            bare_db = direct_db - math.log(power_ratio(direct_db - bare_db) + bare) / NEPERS_PER_DB
+            link["vegetation_loss_db"] = max(loss_db - max(bare_db, clear_db), 0.0)
+            link["vegetation_depth_m"] = candidates.foliage[best] if total > 1 else link["vegetation_depth_m"]
+    elif link["los"] == 0:
+        link["flags"] |= Flag.NO_ROUTE.value
+    if link["vegetation_loss_db"] > 0 and outside(validity.WOODLAND.frequency_ghz, radio.frequency_ghz):
+        link["flags"] |= Flag.VEGETATION_RANGE.value
+    link["turns"] = 0.0 if link["los"] == 1 and best < 0 else link["turns"]
+    link["loss_db"], link["spread_db"] = loss_db, _spread(link, loss_db - clear_db)
+    if len(rays):
+        rays[index, 0]["power"] = 1.0
+        for rank in range(count):
+            _aim(rays[index, 1 + rank], link, candidates.courses[rank], candidates.powers[rank])
+
+
+@kernel
+def _spread(link: np.void, excess_db: float) -> float:
+    """The location variability of the site-general models, passing from LoS to NLoS with the shadow's depth."""
+    if link["h1"] > link["district_height"]:
+        clear, shaded = tables.ABOVE_ROOFS_LOS, tables.ABOVE_ROOFS_HIGH_RISE
+    else:
+        clear = tables.BELOW_ROOFS_LOS
+        shaded = tables.BELOW_ROOFS_LOW_RISE if link["district_height"] < 12 else tables.BELOW_ROOFS_HIGH_RISE
+    return mix(clear.sigma_db, shaded.sigma_db, ramp(excess_db, 0.0, 10.0))
+
+
+@kernel
+def _aim(ray: np.void, link: np.void, course: np.void, power: float) -> None:
+    """A route comes down to street level by its first turn."""
+    drop = np.float64(-link["rise"] if link["reversed"] else link["rise"])
+    first = course["first"]
+    out = (
+        course["start_dx"],
+        course["start_dy"],
+        drop / max(first["at"] + (1 - first["weight"]) * course["along"], 1.0),
+    )
+    back = (-course["dx"], -course["dy"], -drop * (1 - first["weight"]) / max(course["along"], 1.0))
+    if link["reversed"]:
+        out, back = back, out
+    ray["power"] = power
+    ray["out_x"], ray["out_y"], ray["out_z"] = out
+    ray["back_x"], ray["back_y"], ray["back_z"] = back
+
+
+@kernel
+def _street_level(radio: Radio, link: np.void) -> float:
+    """The weight of section 4.3.2, for antennas up to 4 m, against the corner models of section 4.1.3."""
+    limit = validity.TURNS.frequency_ghz.high
+    return ramp(np.float64(link["h1"]), 5.5, 4.0) * ramp(radio.frequency_ghz, 1.5 * limit, 1.25 * limit)
+
+
+@kernel
+def _first_turn(
+    radio: Radio, link: np.void, course: np.void, x1: float, angle: float, clear_db: float
+) -> float:
+    """What a first turn adds to the loss of a clear path of the route's length."""
+    frequency, x2 = radio.frequency_ghz, max(course["along"] - x1, 0.0)
+    low, excess_db = _street_level(radio, link), 0.0
+    sharpness = min(angle / 90, 1.0)  # These two models know only right angles.
+    if low > 0:
+        excess_db += low * sharpness * first_turn_excess(frequency, x1, x2)
+    if low < 1:
+        first = course["first"]
+        w1, w2 = np.float64(course["w1"] / first["weight"]), np.float64(course["w2"] / first["weight"])
+        if frequency <= validity.CORNER_UHF.frequency_ghz.high:
+            inner = max(180 - angle, validity.CORNER_UHF.angle_deg.low)
+            corner_db = corner_uhf(frequency, x1, x2, w1, w2, inner) + radio.air_db_per_km * (x1 + x2) / 1000
+            excess_db += (1 - low) * max(corner_db - clear_db, 0.0)
+        else:
+            x1 = max(x1, validity.CORNER_SHF.x1_m.low)
+            lead_db = clear_loss(radio, link, x1) + radio.air_db_per_km * x2 / 1000
+            chamfered = course["chamfered"] > first["weight"] / 2
+            corner_db = corner_shf(
+                frequency, x1, x2, w1, lead_db, radio.environment == RESIDENTIAL, chamfered
+            )
+            excess_db += (1 - low) * sharpness * max(corner_db - clear_db, 0.0)
+    return excess_db
+
+
+@kernel
+def _later_turn(radio: Radio, before_m: float, after_m: float) -> float:
+    """Equation (69) over (65). Above its measurements a turn loses 10 dB a decade more, as diffraction does."""
+    excess_db = second_turn_excess(radio.frequency_ghz, 0.0, max(before_m, 0.0), max(after_m, 0.0))
+    beyond = radio.frequency_ghz / validity.TURNS.frequency_ghz.high
+    return excess_db + (10 * math.log10(beyond) * ramp(after_m, 0.0, 30.0) if beyond > 1 else 0.0)
+
+
+@kernel
+def _urban_turns(radio: Radio, link: np.void, course: np.void, clear_db: float) -> float:
+    first, second, rest, along = (
+        course["first"],
+        course["second"],
+        course["rest"],
+        np.float64(course["along"]),
+    )
+    if first["weight"] <= 0:
+        return 0.0
+    at, angle = np.float64(first["at"] / first["weight"]), np.float64(first["angle"] / first["weight"])
+    excess_db = first["weight"] * _first_turn(radio, link, course, at, angle, clear_db)
+    if second["weight"] <= 0:
+        return excess_db
+    at = np.float64(second["at"] / second["weight"])
+    strength = min(second["angle"] / 90.0, second["weight"])
+    later_db = strength * _later_turn(radio, at, along - at)
+    if rest["weight"] > 0:
+        more, rest_at = min(rest["angle"] / 90.0, rest["weight"]), np.float64(rest["at"] / rest["weight"])
+        later_db += more * _later_turn(radio, rest_at, along - rest_at)
+        strength += more
+    # A gentle first turn must not make the sharp one after it cheap.
+    spare = min(1 - min(angle / 90, 1.0), strength)
+    if spare > 0.02:
+        later_db += (
+            ramp(spare, 0.02, 0.1)
+            * spare
+            * max(_first_turn(radio, link, course, at, 90.0, clear_db) - later_db / strength, 0.0)
+        )
+    return excess_db + later_db
+
+
+@kernel
+def _road_turn(radio: Radio, turn: np.void, along: float) -> float:
+    if turn["weight"] <= 0:
+        return 0.0
+    at, angle = np.float64(turn["at"] / turn["weight"]), np.float64(turn["angle"] / turn["weight"])
+    return turn["weight"] * road_turn_excess(radio.frequency_ghz, angle, at, max(along - at, 0.0))
+
+
+@kernel
+def _route_loss(radio: Radio, link: np.void, course: np.void) -> float:
+    along, taut, straight = (
+        np.float64(course["along"]),
+        np.float64(course["length"]),
+        np.float64(link["distance_m"]),
+    )
+    length = norm(mix(taut, along, np.float64(course["first"]["weight"])), np.float64(link["rise"]))
+    clear_db, houses = clear_loss(radio, link, length), np.float64(link["houses"])
+    excess_db = _WIGGLE_DB_PER_DEG * course["wiggle"]
+    if houses < 1:
+        excess_db += (1 - houses) * _urban_turns(radio, link, course, clear_db)
+    if houses > 0:
+        turns_db = _road_turn(radio, course["first"], along) + _road_turn(radio, course["second"], along)
+        turns_db += _road_turn(radio, course["rest"], along)
+        road_db = free_space(radio.frequency_ghz, straight) + radio.air_db_per_km * length / 1000 + turns_db
+        excess_db += houses * max(road_db - clear_db, 0.0)
+    if course["exposed"] > 0:  # With no facade opposite, nothing reflects into the shadow.
+        v = fresnel_v(radio, max(norm(taut, np.float64(link["rise"])) - straight, 0.0))
+        edge_db = knife_edge(v) * min(v, 1.0)
+        excess_db += course["exposed"] / course["turning"] * max(edge_db - excess_db, 0.0)
+    return clear_db + excess_db
+
+
+@kernel
+def _report_route(radio: Radio, link: np.void, course: np.void, strongest: bool) -> None:
+    first, second, along = course["first"], course["second"], np.float64(course["along"])
+    turns = math.floor(first["weight"] + second["weight"] + course["rest"]["weight"] + 0.5)
+    link["turns"], link["x1_m"] = turns, along
+    if turns >= 1:
+        at = first["at"] / first["weight"]
+        link["x1_m"], link["x2_m"] = at, along - at
+        link["w1_m"], link["w2_m"] = course["w1"] / first["weight"], course["w2"] / first["weight"]
+        link["corner_angle_deg"] = max(180 - first["angle"] / first["weight"], 0.0)
+        shape = CornerShape.CHAMFERED if course["chamfered"] > first["weight"] / 2 else CornerShape.WEDGE
+        link["corner_shape"] = shape.value
+    if turns >= 2:
+        at = second["at"] / second["weight"]
+        link["x2_m"], link["x3_m"] = at - link["x1_m"], along - at
+    if not strongest:
+        return
+    mechanism, valid, angle = Mechanism.CORNER, validity.TURNS, np.float64(link["corner_angle_deg"])
+    if link["houses"] >= 0.5:
+        mechanism, valid, angle = Mechanism.RESIDENTIAL, validity.RESIDENTIAL, 180 - angle
+    elif turns >= 2:
+        mechanism = Mechanism.TWO_TURN
+    elif _street_level(radio, link) < 0.5:
+        low_band = radio.frequency_ghz <= validity.CORNER_UHF.frequency_ghz.high
+        valid = validity.CORNER_UHF if low_band else validity.CORNER_SHF
+    link["mechanism"] = mechanism.value
+    link["flags"] = (
+        link["flags"] & ~_OF_THE_DIRECT_MODEL
+        | ranges_left(valid, radio, link, along, np.float64(link["w2_m"]))
+        | Flag.DISTANCE_RANGE.value * outside(valid.x1_m, np.float64(link["x1_m"]))
+        | Flag.ANGLE_RANGE.value * outside(valid.angle_deg, angle)
+        | Flag.MANY_TURNS.value * (turns > 2)
+    )

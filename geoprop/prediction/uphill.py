@@ -1,0 +1,148 @@
+"""Routes to receivers that are higher than the site, and so are Station 1 themselves.
+
+The search still starts at the site, since a map cannot search once per cell. A route's cost is the same in
+both directions, so the receiver only has to pick among the corners that it sees and read the route backwards.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoprop._jit import kernel
+from geoprop.columns import Flag
+from geoprop.geometry.corners import LEFT, Corners
+from geoprop.geometry.course import arrive, round_corner, travel
+from geoprop.geometry.ground import Ground, Point, foliage_depth
+from geoprop.geometry.mesh import Edge, Mesh, Spot, cast
+from geoprop.geometry.plane import cross, mix, norm
+from geoprop.geometry.routes import ASIDE_M, RIVAL_M, Routes, cost_to, offer, street_point
+from geoprop.geometry.walls import Prisms
+from geoprop.prediction.records import Radio
+from geoprop.prediction.street import Candidates, join_paths, needs_routes
+
+
+class Backdrop(NamedTuple):
+    routes: Routes
+    prisms: Prisms
+    mesh: Mesh
+    corners: Corners
+    ground: Ground
+    site: Point
+
+
+@kernel
+def solve_uphill(
+    radio: Radio, backdrop: Backdrop, links: NDArray[np.void], rays: NDArray[np.void], candidates: Candidates
+) -> None:
+    visits, site = backdrop.routes.visits, backdrop.site
+    for index in range(len(links)):
+        link = links[index]
+        if link["flags"] & Flag.INDOOR.value or not link["reversed"]:
+            continue
+        top = Point(link["x"], link["y"], site.z + link["rise"])
+        spot = Spot(link["route_x"], link["route_y"], np.int64(link["triangle"]))
+        count = _choose(backdrop, top, spot, candidates.choices) if needs_routes(link) else 0
+        x, y = top.x - site.x, top.y - site.y
+        for rank in range(count):
+            course, number = candidates.courses[rank], candidates.choices[rank]["visit"]
+            first = street_point(backdrop.ground, site, visits[number])
+            candidates.foliage[rank] = visits[number]["foliage"] + foliage_depth(backdrop.ground, top, first)
+            candidates.courses[rank] = candidates.courses[-1]
+            while number >= 0:
+                visit = visits[number]
+                travel(course, visit["x"] - x, visit["y"] - y)
+                round_corner(course, backdrop.corners, np.int64(visit["corner"]), 1 - visit["hand"])
+                number = np.int64(visit["parent"])
+            arrive(course, -x, -y)
+        join_paths(radio, link, rays, index, candidates, count)
+
+
+@kernel
+def _choose(backdrop: Backdrop, top: Point, spot: Spot, choices: NDArray[np.void]) -> int:
+    visits, site = backdrop.routes.visits, backdrop.site
+    count, ceiling = 0, np.inf
+    for number in range(len(visits)):
+        visit = visits[number]
+        if visit["cost"] >= ceiling:
+            break
+        dx, dy, sign = (
+            top.x - site.x - visit["x"],
+            top.y - site.y - visit["y"],
+            1.0 if visit["hand"] == LEFT else -1.0,
+        )
+        if sign * cross(np.float64(visit["dx"]), np.float64(visit["dy"]), dx, dy) < 0:
+            continue
+        flank = backdrop.corners.flanks[visit["corner"], visit["hand"]]
+        if sign * cross(dx, dy, np.float64(flank["wall_x"]), np.float64(flank["wall_y"])) < 0:
+            continue
+        cost = cost_to(visit, dx, dy)
+        if cost >= ceiling or _outdone(visits, number, dx, dy, cost):
+            continue
+        corner, distance = street_point(backdrop.ground, site, visit), norm(dx, dy)
+        aside = sign * ASIDE_M / distance
+        if (spot.triangle >= 0 and _along_ground(backdrop.mesh, spot, corner)) or _over_roofs(
+            backdrop.prisms, Point(corner.x + aside * dy, corner.y - aside * dx, corner.z), top
+        ):
+            count = offer(choices, count, cost, number)
+            ceiling = choices[0]["cost"] + RIVAL_M
+    return count
+
+
+@kernel
+def _outdone(visits: NDArray[np.void], number: int, dx: float, dy: float, cost: float) -> bool:
+    """Whether an earlier visit to the same corner serves this direction more cheaply."""
+    sign = 1.0 if visits[number]["hand"] == LEFT else -1.0
+    earlier = visits[number]["earlier"]
+    while earlier >= 0:
+        rival = visits[earlier]
+        if (
+            sign * cross(np.float64(rival["dx"]), np.float64(rival["dy"]), dx, dy) >= 0
+            and cost_to(rival, dx, dy) <= cost + 0.01
+        ):
+            return True
+        earlier = rival["earlier"]
+    return False
+
+
+@kernel
+def _along_ground(mesh: Mesh, spot: Spot, corner: Point) -> bool:
+    distance = norm(corner.x - spot.x, corner.y - spot.y)
+    dx, dy = (corner.x - spot.x) / distance, (corner.y - spot.y) / distance
+    return cast(mesh, spot, dx, dy, distance - 1e-3, Edge.NARROW)[1] < 0
+
+
+@kernel
+def _over_roofs(prisms: Prisms, start: Point, end: Point) -> bool:
+    """Whether a ray passes over some roof and clears every wall. It steps through the grid from its low end."""
+    dx, dy = end.x - start.x, end.y - start.y
+    column, row = (start.x - prisms.west) / prisms.cell_m, (start.y - prisms.south) / prisms.cell_m
+    step_x, step_y = abs(prisms.cell_m / dx), abs(prisms.cell_m / dy)
+    i, j = int(np.floor(column)), int(np.floor(row))
+    next_x, next_y = (
+        (i + 1 - column if dx > 0 else column - i) * step_x,
+        (j + 1 - row if dy > 0 else row - j) * step_y,
+    )
+    share, over = 0.0, False
+    while share < 1:
+        if 0 <= i < prisms.columns and 0 <= j < prisms.rows:
+            cell = j * prisms.columns + i
+            for member in range(prisms.first_member[cell], prisms.first_member[cell + 1]):
+                building = prisms.members[member]
+                if over and prisms.top[building] < min(mix(start.z, end.z, share), end.z):
+                    continue
+                for wall in range(prisms.first_wall[building], prisms.first_wall[building + 1]):
+                    ax, ay = prisms.walls[wall, 0] - start.x, prisms.walls[wall, 1] - start.y
+                    bx, by = prisms.walls[wall, 2] - start.x, prisms.walls[wall, 3] - start.y
+                    a, b = cross(dx, dy, ax, ay), cross(dx, dy, bx, by)
+                    at = cross(ax, ay, bx, by) / (b - a)
+                    if (a > 0) != (b > 0) and 0 < at < 1:
+                        if prisms.top[building] > mix(start.z, end.z, at):
+                            return False
+                        over = True
+        share = min(next_x, next_y)
+        if next_x < next_y:
+            i, next_x = i + (1 if dx > 0 else -1), next_x + step_x
+        else:
+            j, next_y = j + (1 if dy > 0 else -1), next_y + step_y
+    return over
