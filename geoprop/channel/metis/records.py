@@ -1,0 +1,114 @@
+"""The records and constants that the tracer's kernels share."""
+
+import math
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoprop.channel.metis.settings import MOST_CORNERS, Settings, permittivity
+from geoprop.models.kernels.basic import LIGHT_M_PER_NS
+
+Records = NDArray[Any]
+Record = Any
+Index = int | np.int64  # A plain literal would have its callee compiled once more.
+
+# No path is longer in plan than the straight line plus this. That bounds the buildings that matter, so a
+# result does not depend on how far the site was surveyed.
+DETOUR_M = 500.0
+MOST_VERTICES = MOST_CORNERS + 6  # and two antennas, two walls, the ground and a scatterer
+
+
+class Kind(IntEnum):
+    """What a path meets at a vertex."""
+
+    ANTENNA = 0
+    GROUND = 1
+    WALL = 2
+    CORNER = 3
+    ROOF_FRONT = 4  # the edge where the path comes over a roof
+    ROOF_BACK = 5  # and where it leaves it
+    CREST = 6  # of the terrain
+    TILE = 7
+    OBJECT = 8
+
+
+def record(**fields: Any) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+VERTEX = record(
+    x="f8",
+    y="f8",
+    z="f8",  # elevation
+    base="f8",  # the wall or the corner is there from this elevation
+    top="f8",  # to this one
+    along="f8",  # plan distance from the site, along the path
+    facing="f8",  # radians from east: face 0 of a corner, or the way that an object moves
+    size="f8",  # n of a corner; R / 2 of a scatterer, as in (6-46)
+    key="i8",  # seeds the random phases
+    kind="i4",
+    open="?",  # the leg that ends here is known to cross no wall
+)
+
+PATH = record(
+    receiver="i8",
+    length_m="f8",
+    power="f8",  # between vertical isotropic antennas
+    gain=("c16", 4),  # by rows: (theta, phi) received from (theta, phi) sent
+    departure=("f8", 3),
+    arrival=("f8", 3),  # towards the wave's source
+    doppler_hz="f8",  # from a moving object
+    points=("f4", (MOST_VERTICES, 3)),  # from the site
+    kinds=("u1", MOST_VERTICES),
+    count="u1",
+    mechanism="u1",
+)
+
+
+class Radio(NamedTuple):
+    """`Settings` at one frequency."""
+
+    wavelength: float
+    wall: complex
+    ground: complex
+    reflections: int
+    corners: int
+    berg: bool
+    utd: bool
+    q90: float
+    exponent: float
+    weakest: float  # power relative to the strongest path
+    specular_share: float
+    tile_m: float
+    object_spacing: float  # 0 without objects
+    object_width: float
+    object_height: float
+    object_absorption: float
+    object_speed: float
+    seed: int
+
+
+def radio_of(settings: Settings, frequency_ghz: float) -> Radio:
+    wavelength = LIGHT_M_PER_NS / frequency_ghz
+    return Radio(
+        wavelength=wavelength,
+        wall=permittivity(settings.wall, frequency_ghz),
+        ground=permittivity(settings.ground, frequency_ghz),
+        reflections=settings.reflections,
+        corners=0 if settings.diffraction == "none" else settings.corners,
+        berg=settings.diffraction == "berg",
+        utd=settings.diffraction == "utd",
+        q90=math.sqrt(settings.berg_q_per_m / wavelength),  # (6-23)
+        exponent=settings.berg_exponent,
+        weakest=10 ** (-settings.dynamic_range_db / 10),
+        specular_share=settings.specular_share if settings.scattering else 1.0,
+        tile_m=settings.tile_m,
+        object_spacing=settings.objects_per_m2**-0.5 if settings.objects_per_m2 else 0.0,
+        object_width=settings.object_width_m,
+        object_height=settings.object_height_m,
+        object_absorption=settings.object_absorption,
+        object_speed=settings.object_speed_m_s,
+        seed=settings.seed,
+    )

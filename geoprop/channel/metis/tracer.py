@@ -1,0 +1,130 @@
+"""The map-based model around one site."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geoprop._threads import for_slices
+from geoprop.channel.metis.collect import new_work
+from geoprop.channel.metis.objects import shadow
+from geoprop.channel.metis.records import PATH, Records, radio_of
+from geoprop.channel.metis.scatter import scatter
+from geoprop.channel.metis.scene import scene_of
+from geoprop.channel.metis.search import search
+from geoprop.channel.metis.settings import Settings
+from geoprop.channel.metis.survey import survey_site
+from geoprop.channel.metis.view import new_view
+from geoprop.city import City
+from geoprop.geometry.walls import NUDGE_X, NUDGE_Y
+
+Array = NDArray[np.float64]
+
+_PATHS_EACH = 500  # room at the first try
+_LEAST_OFFSET_M = 1e-3  # in plan, so that a receiver under the site has a plane of incidence
+
+
+class Loss(NamedTuple):
+    """Per receiver; NaN and mechanism 0 where there is no path. All but the loss is the strongest path's.
+
+    Azimuths are clockwise from grid north, and up is positive. The arrival is where the receiver looks.
+    """
+
+    loss_db: Array  # between vertical isotropic antennas, the paths' powers added
+    mechanism: NDArray[np.uint8]
+    azimuth_deg: Array
+    elevation_deg: Array
+    arrival_azimuth_deg: Array
+    arrival_elevation_deg: Array
+
+
+class Tracer:
+    """Surveys a site once, and then traces outdoor receivers within `reach_m` of it. It is thread-safe.
+
+    Positions are in the city's CRS and heights above the local ground. A result depends neither on the
+    reach nor on the other receivers. Buildings matter out to the reach plus `records.DETOUR_M`.
+    """
+
+    def __init__(
+        self,
+        city: City,
+        x: float,
+        y: float,
+        height_m: float,
+        frequency_ghz: float,
+        reach_m: float,
+        settings: Settings = Settings(),  # noqa: B008 - it is frozen
+    ) -> None:
+        self._scene = scene_of(city)
+        self._radio = radio_of(settings, float(frequency_ghz))
+        self._terrain = city.terrain
+        self._reach_m = float(reach_m)
+        self.site = tuple(self._positions(x, y, height_m)[0].tolist())
+        self._survey = survey_site(self._scene, self._radio, self.site, self._reach_m)
+
+    def loss(self, x: ArrayLike, y: ArrayLike, height_m: ArrayLike) -> Loss:
+        receivers = self._positions(x, y, height_m)
+        values = np.full((5, len(receivers)), np.nan)
+        mechanism = np.zeros(len(receivers), np.uint8)
+
+        def reduce(paths: Records) -> None:
+            receiver, power = paths["receiver"], paths["power"]
+            first = np.flatnonzero(np.diff(receiver, prepend=-1))
+            strongest = paths[np.lexsort((-power, receiver))[first]]
+            loss_db = -10 * np.log10(np.add.reduceat(power, first))
+            directions = *angles_of(strongest["departure"]), *angles_of(strongest["arrival"])
+            values[:, receiver[first]] = np.maximum(loss_db, 0), *directions
+            mechanism[receiver[first]] = strongest["mechanism"]
+
+        self._trace(receivers, reduce)
+        return Loss(values[0], mechanism, *values[1:])
+
+    def paths(self, x: ArrayLike, y: ArrayLike, height_m: ArrayLike) -> Records:
+        """Records of `records.PATH`, by receiver and then by length."""
+        parts = [np.empty(0, PATH)]
+        self._trace(self._positions(x, y, height_m), parts.append)
+        return np.concatenate(sorted(parts, key=lambda part: part["receiver"][:1].tolist()))
+
+    def _positions(self, x: ArrayLike, y: ArrayLike, height_m: ArrayLike) -> Array:
+        points = np.column_stack(np.broadcast_arrays(*np.atleast_1d(x, y, height_m))).astype(float)
+        if self._terrain is not None:
+            points[:, 2] += self._terrain.at(points[:, 0], points[:, 1])
+        return points + np.array([NUDGE_X, NUDGE_Y, 0])
+
+    def _trace(self, receivers: Array, take: Callable[[Records], object]) -> None:
+        """Hand `take` the paths of some receivers at a time, from several threads."""
+        distance = np.hypot(*(receivers[:, :2] - self.site[:2]).T)
+        if not (distance <= self._reach_m + 1e-3).all():
+            raise ValueError(f"A receiver is beyond the {self._reach_m:g} m that were surveyed.")
+        receivers[distance < _LEAST_OFFSET_M, :2] = self.site[0], self.site[1] + _LEAST_OFFSET_M
+
+        def trace(part: slice) -> None:
+            paths = self._batch(receivers[part], _PATHS_EACH * (part.stop - part.start))
+            paths["receiver"] += part.start
+            if len(paths):
+                take(paths)
+
+        for_slices(trace, len(receivers), 64)
+
+    def _batch(self, receivers: Array, capacity: int) -> Records:
+        """The paths of a few receivers, in their order. What is switched off is not even compiled."""
+        scene, radio = self._scene, self._radio
+        view, work = new_view(scene), new_work(scene, len(receivers), capacity)
+        search(scene, radio, self._survey, view, work, receivers)
+        if radio.specular_share < 1 or radio.object_spacing:
+            scatter(scene, radio, self._survey, view, work, receivers)
+        count = int(work.tally["count"][0])
+        if count > capacity:
+            return self._batch(receivers, count)
+        paths = work.found[:count]
+        paths = paths[paths["power"] >= work.best["power"][paths["receiver"]] * radio.weakest]
+        if radio.object_spacing:
+            shadow(scene, radio, self.site, work.path, paths)
+        return paths[np.lexsort((paths["departure"][:, 0], paths["length_m"], paths["receiver"]))]
+
+
+def angles_of(directions: Array) -> tuple[Array, Array]:
+    """The azimuths and elevations of unit vectors, in degrees."""
+    east, north, up = directions.T
+    return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arctan2(up, np.hypot(east, north)))
