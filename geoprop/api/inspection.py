@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pyproj
 import shapely
 
-from geoprop._files import PathLike
 from geoprop.city import City
 from geoprop.errors import InputError
 from geoprop.field import Field
-from geoprop.io.city import read_city
+from geoprop.io.city import Source, read_city
 from geoprop.io.crs import LONLAT, Bounds, project
 
 
@@ -60,9 +58,11 @@ class Inspection:
         )
 
     def _buildings(self) -> str:
-        mapped_m2 = self.city.mapped_area.area
-        share = self.city.buildings.area.sum() / mapped_m2
-        return f"{len(self.city.buildings):,} prisms, on {share:.0%} of {mapped_m2 / 1e6:.2f} km² mapped"
+        if self.city.buildings.empty:
+            return "none"
+        mapped = self.city.mapped_area
+        share = self.city.buildings.area.sum() / mapped.area
+        return f"{len(self.city.buildings):,} prisms, on {share:.0%} of {mapped.area / 1e6:.2f} km² mapped"
 
     def _heights(self) -> list[str]:
         if self.city.buildings.empty:
@@ -72,7 +72,7 @@ class Inspection:
         return [spread, *(f"{number:,} from {source}" for source, number in self.height_sources.items())]
 
 
-def inspect(source: City | PathLike | gpd.GeoDataFrame, **keywords: Any) -> Inspection:
+def inspect(source: City | Source | None, **keywords: Any) -> Inspection:
     """Summarise a city: its CRS, extent and counts, where its heights came from, and what was repaired.
 
     Args:
@@ -82,11 +82,19 @@ def inspect(source: City | PathLike | gpd.GeoDataFrame, **keywords: Any) -> Insp
     if isinstance(source, City) and keywords:
         raise InputError(f"The city is already read. Give {', '.join(keywords)} to read_city instead.")
     city = source if isinstance(source, City) else read_city(source, **keywords)
-    shapes = np.array([city.mapped_area]) if city.buildings.empty else city.buildings.geometry.to_numpy()
-    outline = shapely.convex_hull(shapely.geometrycollections(shapes))
+    outline = _outline(city)
     sources = city.buildings.get("height_source")
     counts = {} if sources is None else {str(k): int(n) for k, n in sources.value_counts().items() if n}
     return Inspection(city, outline.bounds, project(outline, city.crs, LONLAT).bounds, counts)
+
+
+def _outline(city: City) -> shapely.Geometry:
+    if len(city.buildings):
+        return shapely.convex_hull(shapely.geometrycollections(city.buildings.geometry.to_numpy()))
+    if city.land_use is None:
+        return city.mapped_area
+    values, west, north, cell_m = city.land_use.roof_height
+    return shapely.box(west, north - len(values) * cell_m, west + values.shape[1] * cell_m, north)
 
 
 def _describe_crs(crs: pyproj.CRS) -> str:

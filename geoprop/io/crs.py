@@ -41,17 +41,21 @@ def parse_crs(value: Any) -> pyproj.CRS:
 
 def source_crs(declared: Any, given: Any, name: str, notes: list[str]) -> pyproj.CRS:
     """The CRS of a file's coordinates: the one that the user gives, else the one that it declares."""
+    try:  # A GeoPackage's way to have no CRS is to have one named "Undefined ...".
+        own = parse_crs(declared) if declared and "Undefined" not in str(declared)[:30] else None
+    except InputError:
+        if given is None:
+            raise
+        own = None
     if given is None:
-        if not declared:
+        if own is None:
             raise InputError(
                 f"{name} has no CRS. Name it with --crs (crs=): EPSG:4326 for lon/lat, a code such as "
                 "EPSG:25832, or 'local' for plain metres."
             )
-        return parse_crs(declared)
+        return own
     crs = parse_crs(given)
-    if declared and not (own := pyproj.CRS.from_user_input(declared)).to_2d().equals(
-        crs, ignore_axis_order=True
-    ):
+    if own is not None and not own.equals(crs, ignore_axis_order=True):
         notes.append(f"{name} declares {own.name}, but its coordinates were taken as {crs.name}, as asked.")
     return crs
 

@@ -21,14 +21,17 @@ from geoprop.io.heights import (
     report_estimates,
     stated_ground,
     stated_heights,
+    unit_is_assumed,
 )
 from geoprop.io.mapped_area import INFLUENCE_M, mapped_area
 from geoprop.io.plausibility import check_heights
-from geoprop.io.structures import classify, shape_structures
+from geoprop.io.structures import classify, shape_structures, with_other_tags
 from geoprop.io.vector import open_vector, source_name
 from geoprop.io.window import Window, grow, locate, meets, missed
 
 _SMALLEST_OUTLINE_M, _LARGEST_OUTLINE_M = 0.1, 1e5  # what a typical footprint cannot be
+
+_VAST_M2 = 5e5  # about the largest factory
 
 
 class Footprints(NamedTuple):
@@ -57,7 +60,10 @@ def read_footprints(
         raise missed(window, own_crs, features.extent, name)
     shapes = project(frame.geometry.to_numpy(), own_crs, city_crs)
     usable = _usable(shapes, name, notes)
-    shapes, table = shapes[usable], pd.DataFrame(frame.drop(columns=frame.geometry.name))[usable]
+    shapes, table = (
+        shapes[usable],
+        with_other_tags(pd.DataFrame(frame.drop(columns=frame.geometry.name))[usable]),
+    )
     around = Footprints(gpd.GeoDataFrame(geometry=shapes, crs=city_crs), own_crs, mapped_area(shapes), halo)
     outline, wanted = around.mapped_area, np.ones(len(shapes), bool)
     if window and area:
@@ -69,6 +75,11 @@ def read_footprints(
         middles = shapely.get_coordinates(shapely.point_on_surface(shapes))
         ground_m = np.where(np.isnan(ground_m), options.terrain(around).at(*middles.T), ground_m)
     heights = stated_heights(table, ground_m, options, name, notes)
+    if own_crs.axis_info[0].unit_name.endswith("foot") and unit_is_assumed(table, options, name):
+        notes.append(
+            f"The CRS of {name} is in feet, but its heights were taken as metres. "
+            "Say which they are with --height-unit (height_unit=)."
+        )
     buildings = _prisms(shapes, table, heights, wanted, options, notes).set_crs(city_crs)
     if buildings.empty and not window:
         raise InputError(f"{name} has no building with an area and walls. {' '.join(notes)}")
@@ -88,6 +99,11 @@ def _prisms(
     solid = repair(shapes, notes)
     shape_structures(solid, kinds, heights, notes)
     wanted = wanted & ~shapely.is_empty(solid)
+    if vast := np.sum(shapely.area(solid[wanted]) > _VAST_M2):
+        notes.append(
+            f"Took {count(vast, 'polygon')} of over {_VAST_M2 / 1e4:g} hectares as solid building. "
+            "Remove any that is a district or a plot."
+        )
     stated = wanted & from_column(heights.source) & ~np.isnan(heights.height_m)
     check_heights(heights.height_m[stated], shapely.area(shapes[stated]), table[stated], options, notes)
     fill_heights(heights, shapes, wanted, options.default_m)

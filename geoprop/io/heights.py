@@ -99,6 +99,11 @@ def stated_heights(
     return Heights(height_m, ground_m, source)
 
 
+def unit_is_assumed(table: pd.DataFrame, options: HeightOptions, name: str) -> bool:
+    column = _height_column(table, options, name)
+    return column is not None and options.unit is None and _named_unit_m(column) is None
+
+
 def fill_heights(
     heights: Heights, footprints: Geometries, wanted: NDArray[np.bool_], default_m: float | None
 ) -> None:
@@ -190,10 +195,15 @@ def _listing(names: list[str]) -> str:
     return ", ".join(names[:40]) + (", ..." if len(names) > 40 else "") or "none"
 
 
+def _named_unit_m(column: Any) -> float | None:
+    suffix = re.search(r"[\W_](m|ft|feet)\W*$", str(column).lower())
+    return FOOT_M if plain(column) in _FEET_NAMES else unit_length_m(suffix[1]) if suffix else None
+
+
 def _unit_m(column: Any, options: HeightOptions, notes: list[str]) -> float:
     if options.unit is not None:
         return unit_length_m(options.unit)
-    if plain(column) in _FEET_NAMES or re.search(r"[\W_](ft|feet)\W*$", str(column).lower()):
+    if _named_unit_m(column) == FOOT_M:
         notes.append(
             f"Took {column!r} to be in feet, by its name. If not, give --height-unit (height_unit=)."
         )

@@ -64,6 +64,10 @@ def read_geojson(text: str, name: str) -> gpd.GeoDataFrame:
             f"{name} is JSON, but not GeoJSON, CityJSON or an Overpass reply. Check the export."
         ) from error
     check_count(len(frame), name)
+    if len(frame) < text.count('"geometry"') and '"FeatureCollection"' in text:
+        for number, feature in enumerate(json.loads(text).get("features", ()), 1):
+            if feature.get("type") != "Feature":  # GDAL skips these in silence.
+                raise InputError(f'{name}: feature {number} lacks "type": "Feature". Correct it.')
     return frame
 
 

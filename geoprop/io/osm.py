@@ -4,8 +4,10 @@ Outlines are joined here rather than by osmium's assembler, which needs sorted a
 replies, editors' files and clipped extracts are often neither.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -17,9 +19,10 @@ from geoprop.errors import InputError, import_extra
 from geoprop.io.cleaning import count, polygons
 from geoprop.io.crs import LONLAT
 from geoprop.io.features import Theme, check_count
+from geoprop.io.text import read_text
 
 KEYS = {Theme.BUILDINGS: ("building", "building:part"), Theme.STREETS: ("highway",)}
-_KEPT_TAGS = {
+KEPT_TAGS = {
     Theme.BUILDINGS: (
         *("name", "height", "building:height", "est_height", "min_height", "ele", "location", "layer"),
         *("building:levels", "building:min_level", "roof:shape", "roof:height", "roof:levels"),
@@ -41,10 +44,21 @@ class _Elements(NamedTuple):
     relations: dict[int, _Relation]
 
 
-def read_osm(path: Path, encoding: str, theme: Theme, notes: list[str]) -> gpd.GeoDataFrame:
-    """Read a file in osmium's `encoding`, such as 'pbf' or 'osm.gz'."""
+def read_osm(path: Path, kind: str, theme: Theme, notes: list[str]) -> gpd.GeoDataFrame:
+    """Read a file of the kind 'pbf' or 'osm'."""
     osmium = import_extra("osmium", "osm", "Reading OpenStreetMap files")
-    file = osmium.io.File(str(path), encoding)
+    try:
+        found = _elements(osmium, osmium.io.File(str(path), kind), theme, path.name)
+    except RuntimeError as error:
+        if not re.search("encoding|invalid token|XML or text declaration", str(error)):
+            raise
+        # An editor may have saved it in another encoding than the one that it declares.
+        text = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path))
+        found = _elements(osmium, osmium.io.FileBuffer(text.encode(), kind), theme, path.name)
+    return _assemble(found, theme, notes)
+
+
+def _elements(osmium: ModuleType, file: Any, theme: Theme, name: str) -> _Elements:
     found = _Elements({}, {}, {})
     if theme is Theme.BUILDINGS:
         keyed = osmium.filter.KeyFilter(*KEYS[theme])
@@ -60,7 +74,7 @@ def read_osm(path: Path, encoding: str, theme: Theme, notes: list[str]) -> gpd.G
     for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(locations):
         if tags := _theme_tags(way.tags, theme):
             found.ways[way.id] = tags
-            check_count(len(found.ways), path.name)
+            check_count(len(found.ways), name)
         if tags or way.id in members_needed:
             try:
                 found.lines[way.id] = shapely.from_wkb(factory.create_linestring(way))
@@ -74,7 +88,7 @@ def read_osm(path: Path, encoding: str, theme: Theme, notes: list[str]) -> gpd.G
         drawn = {n.id: (n.lon, n.lat) for n in osmium.FileProcessor(file, osmium.osm.NODE) if n.id < 0}
     for way_id, nodes in unplaced.items():
         found.lines[way_id] = _line([place or drawn.get(ref) for ref, place in nodes], theme)
-    return _assemble(found, theme, notes)
+    return found
 
 
 def read_overpass(reply: Mapping[str, Any], theme: Theme, notes: list[str]) -> gpd.GeoDataFrame:
@@ -110,7 +124,7 @@ def read_overpass(reply: Mapping[str, Any], theme: Theme, notes: list[str]) -> g
 def _theme_tags(tags: Any, theme: Theme) -> Tags:
     if not any(key in tags for key in KEYS[theme]):
         return {}
-    return {key: tags[key] for key in KEYS[theme] + _KEPT_TAGS[theme] if key in tags}
+    return {key: tags[key] for key in KEYS[theme] + KEPT_TAGS[theme] if key in tags}
 
 
 def _add_relation(found: _Elements, relation_id: int, tags: Any, members: Iterable[tuple[int, str]]) -> None:
@@ -144,7 +158,7 @@ def _assemble(found: _Elements, theme: Theme, notes: list[str]) -> gpd.GeoDataFr
     rows += [{"osm_id": f"way/{way_id}", **found.ways[way_id]} for way_id in way_ids]
     lines = np.array([found.lines[way_id] for way_id in way_ids], object)
     shapes += list(_enclosed(lines) if theme is Theme.BUILDINGS else lines)
-    table = pd.DataFrame(rows, columns=["osm_id", *KEYS[theme], *_KEPT_TAGS[theme]], dtype="string")
+    table = pd.DataFrame(rows, columns=["osm_id", *KEYS[theme], *KEPT_TAGS[theme]], dtype="string")
     frame = gpd.GeoDataFrame(table, geometry=shapes, crs=LONLAT)
     if theme is Theme.BUILDINGS:
         frame["height"] = frame["height"].fillna(frame.pop("building:height")).fillna(frame.pop("est_height"))

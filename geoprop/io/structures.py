@@ -8,9 +8,10 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprop.io.cleaning import Geometries, count, overlaps, unions, without_slivers
-from geoprop.io.features import find_column, words
+from geoprop.io.features import Theme, find_column, words
 from geoprop.io.heights import STOREY_M, Heights
 from geoprop.io.lengths import parse_counts, parse_lengths
+from geoprop.io.osm import KEPT_TAGS, KEYS
 
 Mask = NDArray[np.bool_]
 
@@ -28,6 +29,17 @@ class Structures(NamedTuple):
     base_m: NDArray[np.float64]
 
 
+def with_other_tags(table: pd.DataFrame) -> pd.DataFrame:
+    """The table, with a column for each tag that GDAL and QGIS pack into one on exporting OSM."""
+    if "other_tags" not in table:
+        return table
+    packed = table["other_tags"].astype("string")
+    keys = [key for key in (*KEYS[Theme.BUILDINGS], *KEPT_TAGS[Theme.BUILDINGS]) if key not in table]
+    return table.assign(
+        **{key: packed.str.extract(f'"{key}"=>"((?:\\\\.|[^"])*)"')[0].str.replace("\\", "") for key in keys}
+    )
+
+
 def classify(table: pd.DataFrame, notes: list[str]) -> Structures:
     # Elsewhere these columns mean other things: a `min_height` may be the eaves, a `layer` a CAD layer.
     if find_column(table, ("building", "building:part", "has_parts", "is_underground")) is None:
@@ -41,13 +53,18 @@ def classify(table: pd.DataFrame, notes: list[str]) -> Structures:
         | words(table, "is_underground").isin(["true", "1", "1.0"]).to_numpy()
         | (((parse_counts(words(table, "layer", "level")) < 0) | (storeys == 0)) & ~rises & ~part)
     )
-    standing = ~(
-        (kind.isin(_ABSENT) | (kind == "") & (words(table, "building:part") == "no")).to_numpy() & ~part
-    )
-    for dropped, noun in ((underground, "underground structure"), (kind.isin(_WITHOUT_WALLS), "open roof")):
+    standing = ~kind.isin(_ABSENT).to_numpy(bool) | part
+    # An export of all of OpenStreetMap's areas has parks and districts too.
+    is_osm = (kind == "yes").any() or (words(table, "building:part") != "").any()
+    reasons = {
+        "untagged area": (kind == "").to_numpy(bool) & ~part & ~rises & is_osm,
+        "underground structure": underground,
+        "open roof": kind.isin(_WITHOUT_WALLS).to_numpy(bool),
+    }
+    for noun, dropped in reasons.items():
         if number := np.sum(standing & dropped):
             notes.append(f"Left out {count(number, noun)}.")
-        standing &= ~np.asarray(dropped)
+        standing &= ~dropped
     base_m = parse_lengths(words(table, "min_height"))[0]
     from_storeys_m = STOREY_M * parse_counts(words(table, "building:min_level", "min_floor"))
     return Structures(standing, part, np.nan_to_num(np.where(np.isnan(base_m), from_storeys_m, base_m)))

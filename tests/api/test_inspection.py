@@ -5,7 +5,7 @@ from shapely import box
 
 import geoprop
 from geoprop.cli.main import main
-from tests.cities import NANTES, prisms
+from tests.cities import NANTES, footprints, prisms
 from tests.io.vector_samples import row
 
 
@@ -24,6 +24,13 @@ def test_a_city_that_is_already_read():
     assert "median 12.0 m" in str(geoprop.inspect(city))
     with pytest.raises(geoprop.InputError, match="already read"):
         geoprop.inspect(city, crs="local")
+
+
+def test_land_use_alone():
+    zones = footprints([box(0, 0, 500, 300)], 0).assign(roof_height_m=12, separation_m=30)
+    found = geoprop.inspect(None, land_use=zones)
+    assert found.bounds == pytest.approx((500_000, 5_200_000, 500_500, 5_200_300), abs=10)
+    assert "Buildings    none" in str(found) and "Land use" in str(found)
 
 
 def test_the_command_warns_of_feet(tmp_path):

@@ -67,6 +67,8 @@ def test_local_coordinates():
         read(frame)
     for crs in ("local", "+proj=tmerc +lat_0=48 +lon_0=11 +ellps=WGS84", "EPSG:32632"):
         assert read(frame, crs=crs).buildings.total_bounds.tolist() == [0, 0, 30, 20]
+    with pytest.raises(InputError, match="no CRS"):
+        read(frame.set_crs('LOCAL_CS["Undefined Cartesian SRS",UNIT["Meter",1]]'))
     in_feet = frame.set_crs('LOCAL_CS["Site",UNIT["foot",0.3048]]')
     assert read(in_feet).buildings.area.sum() == pytest.approx(600 * 0.3048**2, rel=0.005)
 
@@ -157,6 +159,7 @@ def test_mapped_area_of_a_handful_of_buildings():
     city = read(footprints(shapes, 10))
     assert all(mapped(city, (160, 10), (-20, 10), (3750, 750), (3750, -20)))
     assert not any(mapped(city, (1500, 10), (160, 200)))
+    assert "1 polygon of over 50 hectares" in said(city)
 
 
 def test_land_use_without_buildings(tmp_path):

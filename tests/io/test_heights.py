@@ -67,6 +67,13 @@ def test_feet_by_name_unless_told_otherwise():
     assert along(read(row(height_ft=100), height_unit="m"), 1) == [100]
 
 
+def test_a_crs_in_feet_says_nothing_of_the_heights():
+    in_feet = "+proj=utm +zone=31 +datum=WGS84 +units=us-ft"
+    city = read(row(height=30).to_crs(in_feet))
+    assert along(city, 1) == [30] and "taken as metres" in said(city)
+    assert read(row(height_m=30).to_crs(in_feet)).notes == ()
+
+
 def test_candidates_are_listed():
     with pytest.raises(InputError, match=r"--height-column.* z1 \(median 12.0\), z2 .*--default-height") as e:
         read(row(z1=12, z2="14 m", year=1990, owner="x"))

@@ -7,7 +7,7 @@ from shapely import box
 
 from geoprop.errors import InputError
 from tests.cities import real_data
-from tests.io.vector_samples import Osm, along, read, roofs, said
+from tests.io.vector_samples import Osm, along, read, roofs, row, said
 
 
 @pytest.fixture(params=["osm", "osm.pbf", "json"])
@@ -101,6 +101,18 @@ def test_streets(save):
     osm.way([(0, 25), (50, 25)], {"route": "ferry"})
     path = save(osm)
     assert read(path, streets=path).streets.length.tolist() == pytest.approx([30], abs=0.05)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_xml_saved_again_by_an_editor(tmp_path, encoding):
+    (tmp_path / "a.osm").write_text(squares({"height": "5", "name": "Hôtel"}).xml(), encoding=encoding)
+    assert along(read(tmp_path / "a.osm"), 1) == [5]
+
+
+def test_all_areas_as_gdal_exports_them():
+    tags = ['"height"=>"11\'4\\"","name:fi"=>"x"', '"building:levels"=>"4"', '"leisure"=>"park"']
+    city = read(row(building=["yes", "house", None], other_tags=tags))
+    assert along(city) == [3.45, 12, 0] and "1 untagged area" in said(city)
 
 
 def test_truncated(save):

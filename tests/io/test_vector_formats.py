@@ -78,6 +78,13 @@ def test_geojson_with_heights_of_mixed_types(tmp_path, encoding):
     assert along(read(tmp_path / "a.json")) == [5.5, 6.1, 7.5]
 
 
+def test_a_misspelt_feature_is_not_lost_in_silence(tmp_path):
+    text = TOWN.to_crs(4326).to_json().replace('"Feature"', '"feature"', 1)
+    (tmp_path / "a.geojson").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match="feature 1 lacks"):
+        read(tmp_path / "a.geojson")
+
+
 def test_wkt_tables(tmp_path):
     path = tmp_path / "a.csv"
     table = TOWN.to_wkt().rename(columns={"geometry": "Umriss"})
