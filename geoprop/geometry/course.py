@@ -21,9 +21,9 @@ _TURN = [(name, np.float32) for name in ("weight", "at", "angle")]  # the last t
 _STREET = [(name, np.float32) for name in ("x", "y", "dx", "dy", "width", "canyon")]
 COURSE = np.dtype(
     [
-        # The path so far. `along` is measured on centre lines up to (centre_x, centre_y).
+        # The path so far. `along` is measured on centre lines up to the centre of the last corner.
         *[(name, np.float32) for name in ("x", "y", "dx", "dy", "leg", "length", "start_dx", "start_dy")],
-        *[(name, np.float32) for name in ("along", "centre_x", "centre_y", "centre_length")],
+        *[(name, np.float32) for name in ("along", "centre_x", "centre_y", "centre_length", "angle")],
         # The corner being turned; `hand` is 1 to the left, -1 to the right and 0 before the first.
         *[(name, np.float32) for name in ("hand", "bend", "chamfer", "entry_length")],
         ("arriving", _STREET),
@@ -115,7 +115,7 @@ def _advance(course: np.void, x: float, y: float, length: float, street: np.void
     """Measure along a street to the next centre, which the taut path passes after `length`."""
     ahead = (x - course["centre_x"]) * street["dx"] + (y - course["centre_y"]) * street["dy"]
     course["along"] += max(ahead, (length - course["centre_length"]) / 2)
-    course["centre_x"], course["centre_y"], course["centre_length"] = x, y, length
+    course["centre_length"] = length
 
 
 @kernel
@@ -135,6 +135,8 @@ def _close_corner(course: np.void) -> None:
         ahead = cross(gap_x, gap_y, out_x, out_y) / sine
         x, y = mix(x, arriving["x"] + ahead * in_x, sure), mix(y, arriving["y"] + ahead * in_y, sure)
     _advance(course, x, y, (course["entry_length"] + course["length"] - course["leg"]) / 2.0, arriving)
+
+    course["centre_x"], course["centre_y"], course["angle"] = x, y, angle
 
     weight = ramp(angle, _SLIGHT_DEG, _TURN_DEG)
     course["wiggle"] += (1 - weight) * angle

@@ -168,66 +168,79 @@ def _loss(
     street: _Street,
     around: Surroundings,
 ) -> float:
+    """The mean of the models' losses in dB, by weight. The heaviest names the mechanism and sets the flags."""
     distance, clear_db = np.float64(link["distance_m"]), np.float64(link["los_db"])
     v = link["edge_v"] = fresnel_v(radio, shadow.detour)
     edge_db, deep = knife_edge(v), ramp(v, 0.0, _DEEP_V)
     air_db = radio.air_db_per_km * distance / 1000
     free_db = free_space(radio.frequency_ghz, distance) + air_db if edge_db > 0 else clear_db
-    loss_db = free_db + edge_db + deep * _SECOND_EDGE_DB * (1 - 1 / math.sqrt(shadow.bluntness))
-    mechanism = Mechanism.LOS if shadow.los else Mechanism.KNIFE_EDGE
+    loss_db = link["edge_db"] = (
+        free_db + edge_db + deep * _SECOND_EDGE_DB * (1 - 1 / math.sqrt(shadow.bluntness))
+    )
+    link["mechanism"] = Mechanism.LOS.value if shadow.los else Mechanism.KNIFE_EDGE.value
     flags = ranges_left(validity.LOS, radio, link, distance, 0.0)
     if shadow.los or rows.count == 0:
-        link["mechanism"] = mechanism.value
         link["flags"] |= flags | Flag.PARTIAL_FRESNEL.value * (shadow.los and edge_db > 0)
         return max(loss_db, clear_db)
 
-    floor_db = free_db + min(edge_db, _LEAST_SHADOW_DB)
-    h1, h2, roof = link["h1"] + rows.sunk, np.float64(link["h2"]), rows.roof_height
-    unevenness = rows.roof_spread / max(math.sqrt(radio.wavelength_m * distance) / 2, 2.5)
-    even = ramp(unevenness, 4.0, 2.0)
+    f, h1, h2, roof = radio.frequency_ghz, link["h1"] + rows.sunk, np.float64(link["h2"]), rows.roof_height
+    even = ramp(rows.roof_spread / max(math.sqrt(radio.wavelength_m * distance) / 2, 2.5), 4.0, 2.0)
     flags |= Flag.UNEVEN_ROOFS.value * (even < 0.5) | Flag.SINGLE_ROW.value * (rows.count == 1)
-    weight = (
-        deep * even * ramp(rows.weight, 1.0, 2.0) * ramp(h1 - roof, -8.0, -2.0) * ramp(roof - h2, 0.0, 3.0)
-    )
-    weight *= ramp(np.float64(link["h1"]), 2.0, 4.0)
-    if weight > 0:
-        suburban = around.low_rise * ramp(h1 - roof, 0.0, 3.0)
-        suburban *= ramp(roof, 16.0, 12.0) if radio.environment == AUTO else 1.0
-        rows_db = air_db + link["hill_db"]
-        if suburban < 1:
-            rows_db += (1 - suburban) * rooftop_urban(
-                radio.frequency_ghz, distance, h1, h2, roof, rows.built_length, rows.separation,
-                street.width, street.angle, around.metropolitan,
-            )  # fmt: skip
-        if suburban > 0:
-            angle = max(street.angle, 20.0)  # Along the street the model sees no shadow at all.
-            rows_db += suburban * rooftop_suburban(
-                radio.frequency_ghz, distance, h1, h2, roof, street.width, angle
-            )
-        loss_db = mix(loss_db, max(rows_db, floor_db), weight)
-        if weight >= 0.5:
-            mechanism = Mechanism.ROOFTOP_SUBURBAN if suburban >= 0.5 else Mechanism.ROOFTOP_URBAN
-            valid = validity.ROOFTOP_URBAN if h1 >= roof else validity.ROOFTOP_URBAN_LOW
-            valid = validity.ROOFTOP_SUBURBAN if suburban >= 0.5 else valid
-            heights = outside(valid.h1_above_roofs_m, h1 - roof) or outside(valid.h2_below_roofs_m, roof - h2)
-            flags = (
-                ranges_left(valid, radio, link, distance, street.width) | Flag.HEIGHT_RANGE.value * heights
-            )
+    houses = deep * link["houses"] * ramp(min(rows.first_roof - link["h1"], rows.last_roof - h2), -2.0, 0.0)
+    roofs = deep * (1 - houses) * even * ramp(rows.weight, 1.0, 2.0) * ramp(roof - h2, 0.0, 3.0)
+    roofs *= ramp(h1 - roof, -8.0, -2.0) * ramp(np.float64(link["h1"]), 2.0, 4.0)
+    suburban = roofs * around.low_rise * ramp(h1 - roof, 0.0, 3.0)
+    suburban *= ramp(roof, 16.0, 12.0) if radio.environment == AUTO else 1.0
+    urban = roofs - suburban
+    link["urban_weight"], link["suburban_weight"], link["houses_weight"] = urban, suburban, houses
+    link["model_width"], link["model_angle"] = street
 
-    weight = deep * link["houses"] * ramp(min(rows.first_roof - link["h1"], rows.last_roof - h2), -2.0, 0.0)
-    if weight > 0:
-        houses_db = residential(
-            radio.frequency_ghz, distance, np.float64(link["h1"]), h2, rows.first_roof, rows.last_roof,
-            rows.first_wall, rows.built_length, distance - rows.last_wall,
-            sample(districts.house_height, link["x"], link["y"]), sample(districts.blocks_per_km2, link["x"], link["y"]),
-            np.inf,
-        )  # fmt: skip
-        loss_db = mix(loss_db, max(houses_db + air_db + link["hill_db"], floor_db), weight)
-        if weight >= 0.5:
-            mechanism, flags = (
-                Mechanism.RESIDENTIAL,
-                ranges_left(validity.RESIDENTIAL, radio, link, distance, 0.0),
-            )
-    link["mechanism"] = mechanism.value
+    loss_db *= 1 - roofs - houses
+    extra_db, floor_db = air_db + link["hill_db"], free_db + min(edge_db, _LEAST_SHADOW_DB)
+    if urban > 0:
+        model_db = rooftop_urban(
+            f,
+            distance,
+            h1,
+            h2,
+            roof,
+            rows.built_length,
+            rows.separation,
+            street.width,
+            street.angle,
+            around.metropolitan,
+        )
+        link["urban_db"] = max(model_db + extra_db, floor_db)
+        loss_db += urban * link["urban_db"]
+    if suburban > 0:  # Along the street this model sees no shadow at all, hence the least angle.
+        model_db = rooftop_suburban(f, distance, h1, h2, roof, street.width, max(street.angle, 20.0))
+        link["suburban_db"] = max(model_db + extra_db, floor_db)
+        loss_db += suburban * link["suburban_db"]
+    if houses > 0:
+        link["houses_db"] = max(_among_houses(radio, districts, link, rows) + extra_db, floor_db)
+        loss_db += houses * link["houses_db"]
+
+    if houses >= 0.5:
+        link["mechanism"] = Mechanism.RESIDENTIAL.value
+        flags = ranges_left(validity.RESIDENTIAL, radio, link, distance, 0.0)
+    elif roofs >= 0.5:
+        link["mechanism"] = (
+            Mechanism.ROOFTOP_SUBURBAN.value if suburban > urban else Mechanism.ROOFTOP_URBAN.value
+        )
+        valid = validity.ROOFTOP_URBAN if h1 >= roof else validity.ROOFTOP_URBAN_LOW
+        valid = validity.ROOFTOP_SUBURBAN if suburban > urban else valid
+        heights = outside(valid.h1_above_roofs_m, h1 - roof) or outside(valid.h2_below_roofs_m, roof - h2)
+        flags = ranges_left(valid, radio, link, distance, street.width) | Flag.HEIGHT_RANGE.value * heights
     link["flags"] |= flags
     return max(loss_db, clear_db)
+
+
+@kernel
+def _among_houses(radio: Radio, districts: Districts, link: np.void, rows: Rows) -> float:
+    """Section 4.3.3 between and over the houses. Its road is one of the street routes."""
+    distance, x, y = np.float64(link["distance_m"]), link["x"], link["y"]
+    return residential(
+        radio.frequency_ghz, distance, np.float64(link["h1"]), np.float64(link["h2"]),
+        rows.first_roof, rows.last_roof, rows.first_wall, rows.built_length, distance - rows.last_wall,
+        sample(districts.house_height, x, y), sample(districts.blocks_per_km2, x, y), np.inf,
+    )  # fmt: skip

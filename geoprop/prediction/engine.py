@@ -31,6 +31,7 @@ _STACK = 512
 class Solved(NamedTuple):
     links: NDArray[np.void]
     rays: NDArray[np.void]  # no rows unless they were asked for
+    candidates: Candidates  # the routes of the last link
 
 
 class _Land(NamedTuple):
@@ -79,7 +80,7 @@ class Engine:
         solve_streets(self.radio, self.routes, self.scene.ground, self.site, links, rays, candidates)
         if links["reversed"].any():
             solve_uphill(self.radio, self._backdrop, links, rays, candidates)
-        return Solved(links, rays)
+        return Solved(links, rays, candidates)
 
     @cached_property
     def _backdrop(self) -> Backdrop:

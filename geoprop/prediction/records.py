@@ -26,6 +26,9 @@ _WORKING = (
     "rise",  # of the receiver over the site
     "los_db",  # the loss if nothing were in the way
     "hill_db", "edge_v", "canyon", "district_height", "houses",
+    # The straight path's models. The knife edge has the weight that the others leave.
+    "edge_db", "urban_db", "suburban_db", "houses_db", "urban_weight", "suburban_weight", "houses_weight",
+    "model_width", "model_angle",  # w and phi as the rooftop models got them
 )  # fmt: skip
 LINK = np.dtype(
     [(name, float) for name in ("x", "y", "height", "route_x", "route_y")]  # the last two lie in `triangle`

@@ -121,7 +121,7 @@ class Solver:
 
     def _trace(self, solved: Solved) -> None:
         """Where the map-based model finds no path, the P.1411 result stands."""
-        links, rays = solved
+        links, rays = solved.links, solved.rays
         outdoor = np.flatnonzero(links["flags"] & Flag.INDOOR.value == 0)
         traced = self._tracer.loss(*(links[name][outdoor] for name in ("x", "y", "height")))
         found = np.isfinite(traced.loss_db)
