@@ -9,6 +9,8 @@ from geoprop._version import __version__ as __version__
 # A new export takes a line here, for type checkers, and one in the table below.
 if TYPE_CHECKING:
     from geoprop.antenna import Antenna as Antenna
+    from geoprop.api.channel import channel_links as channel_links
+    from geoprop.api.channel import channel_paths as channel_paths
     from geoprop.api.coverage import coverage as coverage
     from geoprop.api.coverage import write_coverage as write_coverage
     from geoprop.api.demo import demo as demo
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from geoprop.io.tables import read_receivers as read_receivers
     from geoprop.io.tables import read_sites as read_sites
     from geoprop.io.window import Window as Window
+    from geoprop.plot.channel import plot_channel as plot_channel
     from geoprop.prediction.victim import Victim as Victim
     from geoprop.site import Site as Site
 
@@ -58,6 +61,9 @@ _EXPORTS = {
     "read_antenna": "geoprop.io.antennas",
     "read_sites": "geoprop.io.tables",
     "read_receivers": "geoprop.io.tables",
+    "channel_links": "geoprop.api.channel",
+    "channel_paths": "geoprop.api.channel",
+    "plot_channel": "geoprop.plot.channel",
 }
 _SUBPACKAGES = ("channel", "models")
 

@@ -19,6 +19,7 @@ COMMANDS = {
     "coverage": "Map loss, power, best server or SINR around one site or many.",
     "links": "Predict the link to each receiver in a table.",
     "sharing": "Map where an interferer exceeds a victim's permitted level.",
+    "channel": "Give the delay and angular spreads at each receiver, or its paths.",
     "inspect": "Say what was understood of a buildings file.",
     "download": "Fetch buildings and streets from OpenStreetMap.",
 }
