@@ -90,7 +90,8 @@ def stated_heights(
                 f"If {column!r} is not in metres, give --height-unit (height_unit=)."
             )
         height_m = np.where((height_m > 0) & ~absurd, height_m, np.nan)
-    if (storeys := find_column(table, STOREY_NAMES)) not in (None, column):
+    chosen = [options.column] if options.column and _counts_storeys(options.column) else []
+    if (storeys := find_column(table, [*chosen, *STOREY_NAMES])) is not None:
         missing = np.isnan(height_m)
         height_m[missing] = _from_storeys(table[missing], storeys)
         source[missing] = f"storeys in {storeys!r}"
@@ -159,7 +160,8 @@ def _neighbours(these: Geometries, known: Geometries, height_m: Values) -> Value
 def _height_column(table: pd.DataFrame, options: HeightOptions, name: str) -> Any:
     """Chosen by name alone, so that every window of a file makes the same choice."""
     if options.column is not None:
-        return _named(table, options.column, name)
+        column = _named(table, options.column, name)
+        return None if _counts_storeys(column) else column
     if (column := find_column(table, _HEIGHT_NAMES)) is not None:
         return column
     likely = [c for c in table if _HEIGHT_HINT.search(plain(c)) and not _NOT_HEIGHT_HINT.search(plain(c))]
@@ -168,6 +170,10 @@ def _height_column(table: pd.DataFrame, options: HeightOptions, name: str) -> An
     if likely or (options.default_m is None and find_column(table, STOREY_NAMES) is None):
         raise _no_heights(table, f"{name} has no evident height column")
     return None
+
+
+def _counts_storeys(column: Any) -> bool:
+    return plain(column) in map(plain, STOREY_NAMES)
 
 
 def _named(table: pd.DataFrame, column: str, name: str) -> Any:

@@ -49,7 +49,7 @@ def parse_counts(column: pd.Series) -> NDArray[np.float64]:
 
 
 def _parse(column: pd.Series, parse: Callable[[str], float]) -> tuple[NDArray[np.float64], list[str]]:
-    codes, texts = pd.factorize(column.astype("string"))
+    codes, texts = pd.factorize(column.map(str, na_action="ignore"))
     values, unreadable = np.full(len(texts) + 1, np.nan), np.zeros(len(texts) + 1, bool)
     for k, text in enumerate(texts):
         plain = " ".join(unicodedata.normalize("NFKC", text).translate(_PLAIN_MARKS).lower().split())

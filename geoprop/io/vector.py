@@ -90,6 +90,8 @@ def _open_file(path: Path, theme: Theme, layer: str | None, notes: list[str]) ->
 
 def _format(path: Path) -> str:
     if path.is_dir():
+        if path.suffix.lower() != ".gdb" and not any(path.glob("*.shp")):
+            raise InputError(f"{path} is a folder. Give one file; merge tiles into one first.")
         return "gdal"
     with path.open("rb") as file:
         raw = file.read(_HEAD_BYTES)

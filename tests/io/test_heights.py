@@ -76,7 +76,7 @@ def test_a_crs_in_feet_says_nothing_of_the_heights():
 
 def test_candidates_are_listed():
     with pytest.raises(InputError, match=r"--height-column.* z1 \(median 12.0\), z2 .*--default-height") as e:
-        read(row(z1=12, z2="14 m", year=1990, owner="x"))
+        read(row(z1=12, z2="14 m", year=1990, owner=b"\xff", tags=[{}] * 3))
     assert "year" not in str(e.value) and "owner" not in str(e.value)
     with pytest.raises(InputError, match="no evident height"):
         read(row(height_mean=8, height_max=9), default_height_m=5)
@@ -95,6 +95,10 @@ def test_unknown_heights_come_from_storeys_then_neighbours_or_the_default(unknow
     assert along(city) == [20, 12, 16]
     assert "1 from storeys" in said(city) and "1 from neighbours" in said(city)
     assert along(read(frame, default_height_m=7)) == [20, 12, 7]
+
+
+def test_storeys_given_as_the_height_column_are_not_metres():
+    assert along(read(row(height=99, levels=7, floors=[1, 2, 3]), height_column="floors")) == [3, 6, 9]
 
 
 def test_storeys_and_roofs():

@@ -152,6 +152,8 @@ def test_wrong_kinds(tmp_path, name, content, message):
 def test_missing_file_and_plain_parquet(tmp_path):
     with pytest.raises(InputError, match="does not exist"):
         read(tmp_path / "a.gpkg")
+    with pytest.raises(InputError, match="is a folder"):
+        read(tmp_path)
     TOWN.to_wkb().to_parquet(tmp_path / "a.parquet")
     with pytest.raises(InputError, match="plain Parquet"):
         read(tmp_path / "a.parquet")
