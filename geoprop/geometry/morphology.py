@@ -33,7 +33,7 @@ class Districts(NamedTuple):
     mean_height: Field  # weighted by footprint
     house_height: Field  # the same for buildings of up to three storeys
     blocks_per_km2: Field
-    block_area: Field  # the mean, in square metres
+    built_percent: Field
 
 
 def _lattice(
@@ -158,5 +158,5 @@ def build_districts(prisms: Prisms, polygons: NDArray[np.object_], blocks: NDArr
         field(smooth(prisms.bounds, areas * heights) / built),
         field(smooth(prisms.bounds, low_areas * heights) / smooth(prisms.bounds, low_areas)),
         field(count * 1e6 / cell_m**2),
-        field(built / count),
+        field(built * 100 / cell_m**2),
     )

@@ -62,6 +62,10 @@ def account_for(solver: Solver, x: float, y: float, height_m: float) -> Account:
         Part(edge, float(max(link["edge_db"], link["los_db"])), 1 - sum(part.weight for part in parts))
     )
 
+    scattered = float(link["scatter_weight"])
+    parts = [part._replace(weight=part.weight * (1 - scattered)) for part in parts]
+    parts.append(Part(Mechanism.SCATTERING, float(link["scatter_db"]), scattered))
+
     routes = []
     for rank in np.flatnonzero(rays["power"][0, 1:]):
         visits, number = [], candidates.choices[rank]["visit"]

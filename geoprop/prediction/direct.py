@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import kernel
-from geoprop.columns import Flag, Mechanism
+from geoprop.columns import OUTSIDE_VALIDITY, Flag, Mechanism
 from geoprop.geometry.fan import Fan
 from geoprop.geometry.frames import OPEN_M, Frame, frame_at
 from geoprop.geometry.ground import Ground, Point, cell_value, foliage_depth
@@ -19,8 +19,9 @@ from geoprop.geometry.mesh import Mesh, Spot
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import angle_between, mix, norm, ramp, sample
 from geoprop.geometry.profile import Rows, Shadow, cross_clutter, cross_walls, find_shadow, measure_rows
-from geoprop.models import validity
+from geoprop.models import tables, validity
 from geoprop.models.kernels.basic import free_space, knife_edge, woodland
+from geoprop.models.kernels.general import morphology_loss
 from geoprop.models.kernels.residential import residential
 from geoprop.models.kernels.rooftop import rooftop_suburban, rooftop_urban
 from geoprop.models.validity import outside
@@ -29,6 +30,8 @@ from geoprop.prediction.records import AUTO, Radio, Surroundings, clear_loss, ra
 _DEEP_V = 2.5  # the Fresnel parameter from which the empirical models take over from the knife edge in full
 _SECOND_EDGE_DB = 10.0  # P.526's allowance for what one equivalent edge misses
 _LEAST_SHADOW_DB = 12.0  # the empirical models may see a direct wave where the profile shows none
+_REFLECTION_DB = 8.0  # the factor of 0.4 in section 4.2.2.2
+_RANGES = int(OUTSIDE_VALIDITY)
 _NO_DIRECTION_DEG = 90.0  # section 4.4
 
 
@@ -99,6 +102,8 @@ def solve_direct(
         link["houses"] = around.houses * ramp(np.float64(link["h1"]), 8.0, 6.0)
         link["hill_db"] = knife_edge(fresnel_v(radio, shadow.hill_detour))
         link["flags"] |= Flag.TERRAIN.value * (link["hill_db"] > 0) | Flag.LAND_USE.value * rows.land_use
+        if not shadow.los:
+            link["scatter_weight"] = _scatter(radio, setting.districts, link, lower.x, lower.y)
         link["rooftop_loss_db"] = _loss(radio, setting.districts, link, rows, shadow, street, around)
         link["vegetation_depth_m"] = link["vegetation_loss_db"] = 0.0
         if ground.tallest_tree > 0:
@@ -231,8 +236,62 @@ def _loss(
         valid = validity.ROOFTOP_SUBURBAN if suburban > urban else valid
         heights = outside(valid.h1_above_roofs_m, h1 - roof) or outside(valid.h2_below_roofs_m, roof - h2)
         flags = ranges_left(valid, radio, link, distance, street.width) | Flag.HEIGHT_RANGE.value * heights
+    weight = np.float64(link["scatter_weight"])
+    link["scatter_weight"] = 0.0
+    if weight > 0 and link["scatter_db"] < loss_db:
+        loss_db, link["scatter_weight"] = mix(loss_db, np.float64(link["scatter_db"]), weight), weight
+        if weight >= 0.5:
+            link["mechanism"] = Mechanism.SCATTERING.value
+            flags = ranges_left(validity.MORPHOLOGY, radio, link, distance, 0.0) | flags & ~_RANGES
     link["flags"] |= flags
     return max(loss_db, clear_db)
+
+
+@kernel
+def _scatter(radio: Radio, districts: Districts, link: np.void, x: float, y: float) -> float:
+    """Note the loss by way of the facades around Station 2, and return its weight.
+
+    Among free-standing buildings there are neither rows nor streets, and a shadow is filled by whichever
+    facades Station 1 lights from above. Section 7.3 was fitted to such ground; a shaded point lies one
+    reflection below its mean.
+    """
+    density, height = sample(districts.built_percent, x, y), sample(districts.mean_height, x, y)
+    weight = (
+        ramp(sample(districts.blocks_per_km2, x, y), 30.0, 60.0)
+        * ramp(density, 3.0, 8.0)
+        * ramp(density, 40.0, 30.0)
+    )
+    weight *= ramp(link["h1"] - max(height, np.float64(link["district_height"])), 0.0, 6.0) * (
+        1 - link["canyon"]
+    )
+    if weight > 0:
+        distance = np.float64(link["distance_m"])
+        mean_db = morphology_loss(radio.frequency_ghz, distance, _exponent(height, density))
+        link["scatter_db"] = (
+            mean_db + _REFLECTION_DB + radio.air_db_per_km * distance / 1000 + link["hill_db"]
+        )
+    return weight
+
+
+@kernel
+def _exponent(height_m: float, density_percent: float) -> float:
+    """Table 26, interpolated between its classes, so that no class boundary shows."""
+    rows = tables.MORPHOLOGY_CLASSES
+    exponent = 0.0
+    for rise in (6, 3, 0):  # low, middle, high
+        dense, middling, sparse = rows[rise], rows[rise + 1], rows[rise + 2]
+        own = mix(
+            sparse.exponent,
+            middling.exponent,
+            ramp(density_percent, sparse.density_percent, middling.density_percent),
+        )
+        own = mix(own, dense.exponent, ramp(density_percent, middling.density_percent, dense.density_percent))
+        exponent = (
+            own
+            if rise == 6
+            else mix(exponent, own, ramp(height_m, rows[rise + 3].mean_height_m, dense.mean_height_m))
+        )
+    return exponent
 
 
 @kernel

@@ -28,6 +28,7 @@ _WORKING = (
     "hill_db", "edge_v", "canyon", "district_height", "houses",
     # The straight path's models. The knife edge has the weight that the others leave.
     "edge_db", "urban_db", "suburban_db", "houses_db", "urban_weight", "suburban_weight", "houses_weight",
+    "scatter_db", "scatter_weight",  # takes its weight from all of those
     "model_width", "model_angle",  # w and phi as the rooftop models got them
 )  # fmt: skip
 LINK = np.dtype(
@@ -91,13 +92,11 @@ def surroundings_at(radio: Radio, districts: Districts, x: float, y: float) -> S
         low_rise, houses = radio.environment >= SUBURBAN, radio.environment == RESIDENTIAL
         return Surroundings(height, 1.0 * low_rise, 1.0 * houses, radio.environment == METROPOLITAN)
     low_rise = ramp(height, 14.0, 12.0)
-    detached = ramp(sample(districts.block_area, x, y), 450.0, 300.0)
-    return Surroundings(
-        height,
-        low_rise,
-        low_rise * detached * ramp(sample(districts.blocks_per_km2, x, y), 150.0, 300.0),
-        False,
-    )
+    blocks = sample(districts.blocks_per_km2, x, y)
+    detached = ramp(
+        1e4 * sample(districts.built_percent, x, y) / blocks, 450.0, 300.0
+    )  # square metres a block
+    return Surroundings(height, low_rise, low_rise * detached * ramp(blocks, 150.0, 300.0), False)
 
 
 @kernel
