@@ -8,6 +8,8 @@ from geoprop._version import __version__ as __version__
 # Names load on first use, so that `geoprop --help` imports neither numba nor geopandas.
 # A new export takes a line here, for type checkers, and one in the table below.
 if TYPE_CHECKING:
+    from geoprop import channel as channel
+    from geoprop import models as models
     from geoprop.antenna import Antenna as Antenna
     from geoprop.api.channel import channel_links as channel_links
     from geoprop.api.channel import channel_paths as channel_paths

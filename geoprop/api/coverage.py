@@ -41,6 +41,7 @@ from geoprop.site import Site
 
 _FOR_THE_SUMMARY = ("loss_db", "power_dbm", "best_server", "flags")
 _ASSUMED_MEMORY_BYTES = 8e9
+_LARGE_MAP_CELLS = 1e7
 
 _log = logging.getLogger("geoprop")
 
@@ -120,9 +121,12 @@ def write_coverage(
     def stored(name: str) -> Raster:
         return Raster(name, describe(name, plan.network.ids), plan.grid, _StoredLayer(store, plan, name))
 
-    _solve(plan, missing, client, tally, store.put)
-    if not tally.cells:
-        shutil.rmtree(folder, ignore_errors=True)
+    try:
+        _solve(plan, missing, client, tally, store.put)
+    except KeyboardInterrupt:
+        if folder.exists():
+            _log.info("The finished tiles are kept in %s. Run the same again to resume.", folder)
+        raise
     summary = summarise(tally, tally.report())
     overlays = [contour_overlay(stored("power_dbm"), levels)] if levels else []
     destination.write(Product(plan, [stored(name) for name in shown], summary, overlays), folder)
@@ -176,9 +180,8 @@ def plan_map(
     reception = replace(settings.reception, reach_m=extent.reach_m(settings.reception.reach_m))
     network = settings._replace(reception=reception).network(city, placed, needed)
     plan = Plan(network, radius_m, area, cell_m)
-    _log.debug(
-        "The map has %d x %d cells, from %d masts.", plan.grid.width, plan.grid.height, len(network.masts)
-    )
+    level = logging.INFO if math.prod(plan.grid.shape) > _LARGE_MAP_CELLS else logging.DEBUG
+    _log.log(level, f"The map has {plan.grid.width:,} x {plan.grid.height:,} cells of {cell_m:g} m.")
     return plan, shown
 
 
@@ -205,8 +208,6 @@ def solve_in_memory(plan: Plan, client: Any) -> tuple[Values, Tally]:
 def summarise(tally: Tally, figures: dict[str, Any]) -> Summary:
     """The figures with the run's settings. Warns of what the values alone would hide."""
     plan = tally.plan
-    if not tally.cells:
-        raise plan.nothing_to_map()
     warn_about_flags(tally.flags, "cells")
     extent = {"radius_m": plan.radius_m if plan.radius_m < math.inf else None, "resolution_m": plan.cell_m}
     extent_in_crs = {"crs": plan.grid.crs.to_string(), "bounds": list(plan.grid.bounds())}

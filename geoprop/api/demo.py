@@ -14,10 +14,10 @@ from geoprop.api.saving import Destination
 from geoprop.city import City
 from geoprop.columns import COLUMNS
 from geoprop.errors import GeopropError, GeopropWarning
-from geoprop.geometry.morphology import local_classes
 from geoprop.io.city import read_city
 from geoprop.io.geotiff import Raster
 from geoprop.prediction.grid import Grid
+from geoprop.prediction.morphology import local_classes
 
 PICTURE = "demo.png"
 

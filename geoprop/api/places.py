@@ -19,6 +19,7 @@ from geoprop.io.features import Theme
 from geoprop.io.tables import read_sites
 from geoprop.io.vector import open_vector, source_name
 from geoprop.io.window import Window, missed
+from geoprop.prediction.blended import BLUR_M
 from geoprop.prediction.placement import PlacedSite, clear_of_buildings
 from geoprop.prediction.solver import ROUTE_MARGIN_M
 from geoprop.site import Site
@@ -106,7 +107,9 @@ def window_around(sites: Sequence[Site], others: gpd.GeoSeries | None, reach_m: 
         positions += [box[:2], box[2:]]
     if len(set(kinds)) > 1 or not np.isfinite(positions).all():
         return None
-    return Window.around(*np.transpose(positions), lonlat=kinds[0], margin_m=reach_m + ROUTE_MARGIN_M)
+    return Window.around(
+        *np.transpose(positions), lonlat=kinds[0], margin_m=reach_m + BLUR_M + ROUTE_MARGIN_M
+    )
 
 
 def _position(site: Site) -> tuple[bool, tuple[Any, Any]]:

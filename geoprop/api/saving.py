@@ -113,8 +113,10 @@ class Destination:
             parent.mkdir(parents=True, exist_ok=True)
             scratch = Path(tempfile.mkdtemp(prefix=".geoprop-", dir=parent))
             try:
-                self._make(product, scratch)
-                self._move_in(scratch)
+                made = scratch / "output"  # Unlike `scratch`, it has the usual permissions.
+                made.mkdir()
+                self._make(product, made)
+                self._move_in(made)
             finally:
                 shutil.rmtree(scratch, ignore_errors=True)
         except OSError as error:
@@ -144,7 +146,7 @@ class Destination:
 
             save_figure(product.draw().figure, scratch / self._preview_file, False)
 
-        def rasters(part: slice) -> None:
+        def write(part: slice) -> None:
             for raster in [None, *product.rasters][part]:
                 if raster is None:
                     preview()
@@ -155,7 +157,7 @@ class Destination:
                     )
 
         # Drawing holds the GIL and compressing does not, so the two overlap.
-        for_slices(rasters, len(product.rasters) + 1, 1)
+        for_slices(write, len(product.rasters) + 1, 1)
         for overlay in product.overlays:
             write_geopackage(
                 {overlay.name: overlay.polygons}, scratch / self._beside(f"{overlay.name}.gpkg"), False
@@ -167,9 +169,12 @@ class Destination:
 
     def _move_in(self, scratch: Path) -> None:
         """An earlier run's other files go too: they would pass for part of this one."""
+        if not self._folder.exists():
+            self._folder.parent.mkdir(parents=True, exist_ok=True)
+            scratch.rename(self._folder)
+            return
         for file in self._files:
             check_output(self._folder / file, self._overwrite)
-        self._folder.mkdir(parents=True, exist_ok=True)
         for file in self._earlier_files() - set(self._files):
             (self._folder / file).unlink(missing_ok=True)
         for file in self._files:
@@ -221,8 +226,7 @@ def _site_table(product: Product) -> gpd.GeoDataFrame:
     network = product.plan.network
     table = pd.DataFrame(product.summary["settings"]["sites"])
     table["grid_azimuth_deg"] = [
-        (placed.site.azimuth_deg or 0) + placed.north_deg if placed.site.pattern.is_directional else np.nan
-        for placed in network.sites
+        placed.grid_azimuth_deg if placed.site.pattern.is_directional else np.nan for placed in network.sites
     ]
     points = shapely.points(table.pop("map_x"), table.pop("map_y"))
     return gpd.GeoDataFrame(table, geometry=np.asarray(points), crs=network.city.crs)

@@ -11,6 +11,7 @@ from geoprop.columns import Column
 from geoprop.io.palettes import OUTLINE, SITE_FILL, Swatch, ramp, rgb
 
 QGIS_VERSION = "3.22.0"
+_AZIMUTH = '"grid_azimuth_deg"'
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -77,20 +78,35 @@ def site_style() -> Element:
     symbol = add(add(renderer, "symbols"), "symbol", name=0, type="marker", alpha=1)
     look = {"color": _colour(SITE_FILL), "outline_color": _colour("#ffffff"), "outline_width": 0.3}
     pointer = _symbol_layer(symbol, "SimpleMarker", name="triangle", size=3.4, offset="0,-2.8", **look)
-    defined = add(add(pointer, "data_defined_properties"), "Option", type="Map")
-    properties = add(defined, "Option", type="Map", name="properties")
-    for name, expression in (("angle", '"grid_azimuth_deg"'), ("enabled", '"grid_azimuth_deg" IS NOT NULL')):
+    _expressions(add(pointer, "data_defined_properties"), angle=_AZIMUTH, enabled=f"{_AZIMUTH} IS NOT NULL")
+    _symbol_layer(symbol, "SimpleMarker", name="circle", size=2.8, **look)
+    settings = add(add(style, "labeling", type="simple"), "settings")
+    text = add(
+        settings,
+        "text-style",
+        fieldName="id",
+        fontSize=9,
+        fontWeight=63,
+        textColor=_colour(OUTLINE),
+        textOpacity=1,
+    )
+    add(text, "text-buffer", bufferDraw=1, bufferSize=0.8, bufferColor=_colour("#ffffff"), bufferOpacity=1)
+    # Each name stands beyond its own pointer.
+    add(settings, "placement", placement=1, quadOffset=4, offsetUnits="MM")
+    aim = f"radians(coalesce({_AZIMUTH}, 0))"
+    _expressions(add(settings, "dd_properties"), OffsetXY=f"concat(12 * sin({aim}), ',', -7 * cos({aim}))")
+    add(settings, "rendering", drawLabels=1)
+    return style
+
+
+def _expressions(parent: Element, **expressions: str) -> None:
+    """Let expressions of a feature's fields set properties of a symbol or a label."""
+    properties = add(add(parent, "Option", type="Map"), "Option", type="Map", name="properties")
+    for name, expression in expressions.items():
         option = add(properties, "Option", type="Map", name=name)
         add(option, "Option", type="bool", name="active", value="true")
         add(option, "Option", type="int", name="type", value=3)
         add(option, "Option", type="QString", name="expression", value=expression)
-    _symbol_layer(symbol, "SimpleMarker", name="circle", size=2.8, **look)
-    settings = add(add(style, "labeling", type="simple"), "settings")
-    text = add(settings, "text-style", fieldName="id", fontSize=9, textColor=_colour(OUTLINE), textOpacity=1)
-    add(text, "text-buffer", bufferDraw=1, bufferSize=0.8, bufferColor=_colour("#ffffff"), bufferOpacity=1)
-    add(settings, "placement", placement=0, dist=4.5, distUnits="MM")
-    add(settings, "rendering", drawLabels=1)
-    return style
 
 
 def _fill(symbols: Element, number: int, fill: str | None, edge: str, width_mm: float, pattern: str) -> None:

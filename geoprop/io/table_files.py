@@ -78,8 +78,13 @@ def _typed(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def _write_csv(table: gpd.GeoDataFrame, path: Path) -> None:
     plain = pd.DataFrame(table.drop(columns=table.geometry.name))
+    taken = {str(name).lower() for name in plain}
     if not (table.geom_type == "Point").all():
-        plain.insert(0, _unused("wkt", {str(name).lower() for name in plain}), table.geometry.to_wkt())
+        plain.insert(0, _unused("wkt", taken), table.geometry.to_wkt())
+    elif not _shows_positions(plain, table.geometry):
+        names = ("lon", "lat") if table.crs and table.crs.is_geographic else ("x", "y")
+        plain.insert(0, _unused(names[1], taken), table.geometry.y)
+        plain.insert(0, _unused(names[0], taken), table.geometry.x)
     for name in plain.select_dtypes(exclude=["number", "bool", "datetime"]):
         if any(
             _inert(value) is not value
@@ -89,6 +94,11 @@ def _write_csv(table: gpd.GeoDataFrame, path: Path) -> None:
     text = plain.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
     # Without the mark, spreadsheets read other scripts in a legacy code page.
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+
+
+def _shows_positions(plain: pd.DataFrame, points: gpd.GeoSeries) -> bool:
+    numbers = plain.select_dtypes("number")
+    return all(numbers.eq(axis.to_numpy(), axis=0).all().any() for axis in (points.x, points.y))
 
 
 def _inert(value: Any) -> Any:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, PathPatch, Wedge
+from matplotlib.patches import FancyArrow, Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
@@ -105,17 +105,23 @@ def draw_polygons(ax: Axes, geometries: Any, **style: Any) -> None:
 
 
 def draw_sites(ax: Axes, sites: Sequence[PlacedSite], bounds: Bounds) -> None:
-    """A dot for each place, a wedge for each directional antenna, and names where there is room."""
+    """A dot for each place, an arrow for each directional antenna, and names where there is room."""
     places: dict[tuple[float, float], list[str]] = {}
     for placed in sites:
         places.setdefault((placed.x, placed.y), []).append(placed.id)
     few = len(places) <= _LABELLED_PLACES
-    size_m = max(bounds[2] - bounds[0], bounds[3] - bounds[1]) * (0.025 if few else 0.01)
+    size_m = max(bounds[2] - bounds[0], bounds[3] - bounds[1]) * (0.024 if few else 0.008)
     look: dict[str, Any] = {"facecolor": palettes.SITE_FILL, "edgecolor": "white", "zorder": 3}
     for placed in sites:
         if placed.site.pattern.is_directional:
-            angle = 90 - (placed.site.azimuth_deg or 0) - placed.north_deg
-            ax.add_artist(Wedge((placed.x, placed.y), size_m, angle - 22, angle + 22, **look))
+            azimuth = math.radians(placed.grid_azimuth_deg)
+            dx, dy = size_m * math.sin(azimuth), size_m * math.cos(azimuth)
+            shape: dict[str, Any] = {
+                "width": size_m / 7,
+                "head_width": size_m / 2.5,
+                "head_length": size_m / 2.5,
+            }
+            ax.add_artist(FancyArrow(placed.x, placed.y, dx, dy, linewidth=0.7, **(look | shape)))
     if places:
         x, y = np.transpose(list(places))
         ax.scatter(x, y, s=45 if few else 14, **look)
@@ -123,7 +129,7 @@ def draw_sites(ax: Axes, sites: Sequence[PlacedSite], bounds: Bounds) -> None:
         for place, names in places.items():
             label = names[0] if len(names) == 1 else _shared_name(names)
             text = {"fontsize": 9, "path_effects": _HALO, "parse_math": False, "zorder": 4}
-            ax.annotate(label, place, (12, 10), textcoords="offset points", **text)  # type: ignore[arg-type]
+            ax.annotate(label, place, (14, 14), textcoords="offset points", **text)  # type: ignore[arg-type]
 
 
 def _shared_name(names: list[str]) -> str:

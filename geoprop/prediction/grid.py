@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from geoprop.errors import InputError
 
 TILE_CELLS = 256
-MAX_CELLS = 2_000_000_000
+MAX_CELLS = 1_000_000_000
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 

@@ -43,7 +43,8 @@ def checked_names(names: str | Iterable[str], known: Iterable[str]) -> tuple[str
         return known
     for word in words or [""]:
         if word not in known:
-            close = difflib.get_close_matches(word, known, n=1, cutoff=0.5)
+            close = [name for name in known if word and name.startswith(word)]
+            close += difflib.get_close_matches(word, known, n=1, cutoff=0.5)
             hint = f" Did you mean {close[0]}?" if close else ""
             raise InputError(f"Unknown layer {word!r}.{hint} Choose from: {', '.join(known)}.")
     return tuple(dict.fromkeys(words))

@@ -42,7 +42,7 @@ class Points(NamedTuple):
     reach_m: Floats
 
     def take(self, chosen: NDArray[np.bool_] | slice) -> "Points":
-        return self._make(values[chosen] for values in self)
+        return Points._make(values[chosen] for values in self)
 
 
 class Contribution(NamedTuple):

@@ -23,6 +23,10 @@ class PlacedSite(NamedTuple):
     y: float
     north_deg: float
 
+    @property
+    def grid_azimuth_deg(self) -> float:
+        return (self.site.azimuth_deg or 0) + self.north_deg
+
 
 def clear_of_buildings(city: City, placed: PlacedSite) -> PlacedSite:
     """The site as it is, or moved out of the wall that it is mounted on. Deeper inside is an error."""

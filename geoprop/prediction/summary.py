@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from geoprop.columns import MORPHOLOGIES, OUTSIDE_VALIDITY, Flag
 from geoprop.errors import DataWarning, ValidityWarning
-from geoprop.geometry.morphology import local_classes
 from geoprop.prediction.grid import Tile
 from geoprop.prediction.layers import OFF_MAP, Values, flag_words
+from geoprop.prediction.morphology import local_classes
 from geoprop.prediction.tiling import Plan
 
 FORMAT_VERSION = 1
@@ -43,10 +43,6 @@ class Tally:
             for table, codes in ((self.by_site, values["best_server"]), (self.by_class, self._classes(tile))):
                 bins = 2 * codes[outdoor].astype(np.intp) + covered[outdoor]
                 table += np.bincount(bins, minlength=table.size).reshape(table.shape)
-
-    @property
-    def cells(self) -> int:
-        return int(self.by_site.sum() + self.indoor.sum())
 
     def report(self) -> dict[str, Any]:
         """The figures, as JSON can hold them. Shares are of area."""

@@ -24,6 +24,7 @@ from geoprop.prediction.solver import prepare
 _BLOCK_TILES = 12
 _JOB_TILES = 16
 _PROBES = 17
+_NO_CELL = "The map holds no cell. Give a finer --resolution, or a --radius and an area that overlap."
 
 
 class Job(NamedTuple):
@@ -48,7 +49,7 @@ class Plan:
         if self.area is not None:
             low, high = np.maximum(low, self.area.bounds[:2]), np.minimum(high, self.area.bounds[2:])
         if (low >= high).any():
-            raise self.nothing_to_map()
+            raise InputError(_NO_CELL)
         (west, south), (east, north) = low.tolist(), high.tolist()
         return Grid.covering((west, south, east, north), self.cell_m, self.network.city.crs)
 
@@ -66,14 +67,9 @@ class Plan:
             if nearest_m.min() - slack_m <= self.radius_m:
                 farthest_m = min(nearest_m.max() + slack_m, self.radius_m)
                 reaches[tile] = float(self.network.reach_m(farthest_m))
-        if not reaches:
-            raise self.nothing_to_map()
+        if not any(len(self.points(tile).x) for tile in reaches):
+            raise InputError(_NO_CELL)
         return reaches
-
-    def nothing_to_map(self) -> InputError:
-        return InputError(
-            "The map holds no cell. Give a finer --resolution, or a --radius and an area that overlap."
-        )
 
     def points(self, tile: Tile) -> Points:
         """The tile's cells that belong to the map."""

@@ -1,0 +1,68 @@
+"""Real QGIS opens and draws what we write. GEOPROP_QGIS_PYTHON names a Python that can import it."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+from matplotlib.image import imread
+
+import geoprop
+from tests.networks import grid_city, site, three_sites
+
+PYTHON = shutil.which(os.environ.get("GEOPROP_QGIS_PYTHON", "python3"), path=os.defpath)
+NAME = 'R&D <"1">'
+
+
+def pixels(layer):
+    return np.rint(imread(layer["picture"])[..., :3] * 255).astype(int)
+
+
+@pytest.fixture(scope="module")
+def opened(tmp_path_factory):
+    """A map, the folder that it was moved to, and what QGIS found there, drawn at a metre to the pixel."""
+    if not PYTHON or subprocess.run([PYTHON, "-I", "-c", "import qgis"], capture_output=True).returncode:
+        pytest.skip("QGIS is not installed")
+    scratch = tmp_path_factory.mktemp("qgis")
+    sites = [*three_sites(), site(-100, 100, id=NAME)]
+    result = geoprop.coverage(grid_city(), sites, radius_m=150, resolution_m=1)
+    result.save(scratch / "made", contours_dbm=[-90, -60])
+    folder = (scratch / "made").rename(scratch / "moved here")
+    command = [PYTHON, "-I", Path(__file__).with_name("qgis_probe.py"), folder, scratch]
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(scratch)}
+    run = subprocess.run(command, env=environment, capture_output=True, timeout=120)
+    assert run.returncode == 0, run.stderr
+    return result, folder, json.loads(run.stdout.splitlines()[-1])
+
+
+def test_every_layer_opens_from_a_moved_folder_and_draws(opened):
+    result, _, layers = opened
+    assert list(layers)[:4] == ["Sites", "Buildings", "Contours", "Received power (dBm)"]
+    assert len(layers) == 3 + 2 * len(result.layers)
+    for name, layer in layers.items():
+        assert (layer["valid"], layer["crs"]) == (True, "EPSG:32631"), name
+        assert len(np.unique(pixels(layer))) > 3, name
+
+
+@pytest.mark.parametrize("name", ["Best server", "best_server.tif"])
+def test_classes_are_drawn_in_their_colours_and_named(opened, name):
+    result, folder, layers = opened
+    assert layers[name]["legend"] == ["west", "east", "lamp", NAME]
+    with rasterio.open(folder / "best_server.tif") as file:
+        colours = np.array([(255, 255, 255), *(file.colormap(1)[code][:3] for code in range(1, 5))])
+    np.testing.assert_array_equal(pixels(layers[name]), colours[result["best_server"]])
+
+
+@pytest.mark.parametrize("name", ["Basic transmission loss (dB)", "loss_db.tif"])
+def test_loss_is_drawn_on_its_fixed_ramp_with_indoor_cells_clear(opened, name):
+    result, _, layers = opened
+    legend, picture = layers[name]["legend"], pixels(layers[name])
+    assert (layers[name]["renderer"], legend[0], legend[-1]) == ("singlebandpseudocolor", "60 dB", "180 dB")
+    served = np.isfinite(result["loss_db"])
+    assert (picture[~served] == 255).all()
+    brightness = picture[served] @ (0.3, 0.59, 0.11)
+    assert np.corrcoef(brightness, result["loss_db"][served])[0, 1] < -0.95

@@ -1,0 +1,58 @@
+import io
+
+import numpy as np
+import pytest
+import shapely
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.image import imread
+
+import geoprop
+from geoprop.io import palettes
+from geoprop.plot import maps
+from tests.cities import place, prisms
+from tests.networks import grid_city, site
+
+pytestmark = pytest.mark.filterwarnings("ignore::geoprop.ValidityWarning")
+
+
+def colours_at(ax, *points):
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    picture = np.asarray(canvas.buffer_rgba())[::-1]
+    spots = ax.transData.transform([place(*point) for point in points]).astype(int)
+    return [tuple(picture[row, column, :3].tolist()) for column, row in spots]
+
+
+def test_servers_buildings_and_sites_are_drawn_where_they_are():
+    sites = [site(-100, 100, id="$north_west$"), site(100, -100, id="_south east")]
+    result = geoprop.coverage(grid_city(), sites, radius_m=120, resolution_m=4)
+    ax = result.plot("best_server", maps.new_map(result.bounds))
+    first, second = (
+        tuple(round(255 * part) for part in h.get_facecolor()[:3]) for h in ax.get_legend().legend_handles
+    )
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["$north_west$", "_south east"]
+    assert colours_at(ax, (-150, 100), (150, -100), (50, 50), (100, -100), (200, 200)) == [
+        *(first, second),
+        *map(palettes.rgb, (palettes.BUILDING_FILL, palettes.SITE_FILL, "#ffffff")),
+    ]
+
+
+def test_courtyards_stay_open_and_the_scale_bar_is_true():
+    city = prisms(
+        [shapely.Polygon(shapely.box(0, 0, 90, 90).exterior, [shapely.box(30, 30, 60, 60).exterior])], 9
+    )
+    bounds = (*place(-50, -50), *place(250, 150))
+    ax = maps.new_map(bounds)
+    maps.draw_city(ax, city, bounds)
+    assert colours_at(ax, (45, 45), (15, 45)) == [(255, 255, 255), palettes.rgb(palettes.BUILDING_FILL)]
+    assert [text.get_text() for text in ax.texts] == ["50 m"]
+    assert np.ptp(ax.lines[0].get_xdata()) * 300 == pytest.approx(50)
+
+
+def test_every_kind_of_layer_plots_and_a_notebook_gets_a_picture():
+    result = geoprop.coverage(grid_city(), site(), radius_m=100, resolution_m=4)
+    for layer in result.layers:
+        ax = result.plot(layer, maps.new_map(result.bounds))
+        assert len(np.unique(ax.images[0].get_array().reshape(-1, 4), axis=0)) > 1
+        assert ax.get_legend() or ax.child_axes
+    assert imread(io.BytesIO(result._repr_png_())).std() > 0.05
