@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from geoprop import channel as channel
     from geoprop import models as models
     from geoprop.antenna import Antenna as Antenna
+    from geoprop.api.calibration import CalibrationResult as CalibrationResult
+    from geoprop.api.calibration import calibrate as calibrate
     from geoprop.api.channel import channel_links as channel_links
     from geoprop.api.channel import channel_paths as channel_paths
     from geoprop.api.coverage import coverage as coverage
@@ -60,6 +62,8 @@ _EXPORTS = {
     "sharing": "geoprop.api.sharing",
     "demo": "geoprop.api.demo",
     "sample_city": "geoprop.api.demo",
+    "calibrate": "geoprop.api.calibration",
+    "CalibrationResult": "geoprop.api.calibration",
     "read_antenna": "geoprop.io.antennas",
     "read_sites": "geoprop.io.tables",
     "read_receivers": "geoprop.io.tables",

@@ -46,6 +46,7 @@ class Flag(IntFlag):
     TERRAIN = auto()
     LAND_USE = auto()
     NO_RAY = auto()
+    CALIBRATION_RANGE = auto()
 
 
 OUTSIDE_VALIDITY = Flag(sum(flag for flag in Flag if str(flag.name).endswith("_RANGE")))

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 from geoprop._version import __version__
 from geoprop.antenna import Antenna
+from geoprop.api.calibrated import options_under, resolve_calibration, warn_if_far
 from geoprop.city import City
 from geoprop.columns import COLUMNS
 from geoprop.errors import DataWarning, InputError
+from geoprop.prediction.calibration import Calibration
 from geoprop.prediction.layers import NETWORK_COLUMNS, checked_names
 from geoprop.prediction.network import Network
 from geoprop.prediction.options import Options
@@ -25,7 +27,7 @@ _IMPLIED = {"threshold_dbm": "coverage_probability", "location_percent": _PERCEN
 class Settings(NamedTuple):
     options: Options
     reception: Reception
-    calibration: Any
+    calibration: Calibration | None
     implied_layers: tuple[str, ...]  # those that a keyword was given for, and that join the defaults
 
     @classmethod
@@ -38,11 +40,13 @@ class Settings(NamedTuple):
             raise InputError(f"Unknown keyword {name!r}. {hint}")
         options, reception = ({n: keywords[n] for n in own if n in keywords} for own in names.values())
         implied = tuple(layer for name, layer in _IMPLIED.items() if keywords.get(name) is not None)
-        return cls(Options(**options), Reception(**reception), keywords.get("calibration"), implied)
+        calibration = resolve_calibration(keywords.get("calibration"))
+        return cls(options_under(calibration, options), Reception(**reception), calibration, implied)
 
     def network(self, city: City, sites: tuple[PlacedSite, ...], layers: Iterable[str]) -> Network:
         names = tuple(dict.fromkeys(layers))
         network = Network(city, sites, names, self.options, self.reception, self.calibration)
+        warn_if_far(network)
         if "sinr_db" in names:
             _warn_about_channels(network)
         return network

@@ -180,16 +180,8 @@ site_options = option_group(
     click.option("--cable-loss", "cable_loss_db", type=float, metavar="DB", help="Loss before the antenna."),
 )
 
-prediction_options = option_group(
-    "prediction",
-    dict,
+_MODEL_PARAMETERS = (
     click.option("--model", type=click.Choice(MODELS), help=f"[default: {Options.model}]"),
-    click.option(
-        "--calibration", type=FILE, metavar="FILE.json", help="A correction from `geoprop calibrate`."
-    ),
-    click.option(
-        "--indoor", type=click.Choice(BUILDING_TYPES), help="Predict inside buildings of this type."
-    ),
     click.option("--environment", type=click.Choice(ENVIRONMENTS), help=f"[default: {Options.environment}]"),
     click.option("--rain", "rain_mm_h", type=float, metavar="MM/H", help="Rain rate along the whole path."),
     click.option(
@@ -204,6 +196,19 @@ prediction_options = option_group(
     ),
     click.option(
         "--vegetation-max", "vegetation_max_db", type=float, metavar="DB", help="Most loss in foliage."
+    ),
+)
+
+model_options = option_group("prediction", dict, *_MODEL_PARAMETERS)
+prediction_options = option_group(
+    "prediction",
+    dict,
+    *_MODEL_PARAMETERS,
+    click.option(
+        "--calibration", type=FILE, metavar="FILE.json", help="A correction from `geoprop calibrate`."
+    ),
+    click.option(
+        "--indoor", type=click.Choice(BUILDING_TYPES), help="Predict inside buildings of this type."
     ),
 )
 
@@ -224,11 +229,15 @@ def number_option(flag: str, name: str, unit: str, text: str, default: float | N
     return click.option(flag, name, type=float, metavar=unit, help=text + shown)
 
 
+rx_gain_option = number_option(
+    "--rx-gain", "rx_gain_dbi", "DBI", "Receiver's antenna gain.", Reception.rx_gain_dbi
+)
+
 reception_options = option_group(
     "reception",
     dict,
     rx_height_option,
-    number_option("--rx-gain", "rx_gain_dbi", "DBI", "Receiver's antenna gain.", Reception.rx_gain_dbi),
+    rx_gain_option,
     number_option("--bandwidth", "bandwidth_mhz", "MHZ", "For the noise in SINR.", Reception.bandwidth_mhz),
     number_option("--noise-figure", "noise_figure_db", "DB", "Of the receiver.", Reception.noise_figure_db),
     number_option("--threshold", "threshold_dbm", "DBM", "Least power that covers.", Reception.threshold_dbm),

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop.city import City
+from geoprop.prediction.calibration import Calibration
 from geoprop.prediction.layers import Values, is_path_column
 from geoprop.prediction.options import Options
 from geoprop.prediction.placement import PlacedSite
@@ -75,7 +76,7 @@ class Network:
     layers: tuple[str, ...]
     options: Options
     reception: Reception
-    calibration: Any = None
+    calibration: Calibration | None = None
     victim: Victim | None = None
     _solvers: _Solvers = field(default_factory=_Solvers, init=False, repr=False)
 

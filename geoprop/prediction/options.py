@@ -9,6 +9,11 @@ MODELS = ("p1411", "blended", "site-general", "morphology", "metis")
 ENVIRONMENTS = ("auto", "metropolitan", "urban", "suburban", "residential")
 BUILDING_TYPES = ("traditional", "efficient")
 
+# Of a calibration's fit.
+UNKNOWNS = ("auto", "nothing", "power", "antenna")
+DEFAULT_AVERAGE_M = 10.0
+DEFAULT_BLOCK_M = 100.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:

@@ -12,6 +12,7 @@ from geoprop.columns import COLUMNS, Flag
 from geoprop.geometry.routes import ROUTE_MARGIN_M as ROUTE_MARGIN_M
 from geoprop.geometry.scene import bounds_around, scene_of
 from geoprop.prediction.blended import BLUR_M, solve_blended
+from geoprop.prediction.calibration import Calibration
 from geoprop.prediction.engine import Engine, Floats, Solved
 from geoprop.prediction.general import KEPT_FLAGS, apply_morphology, apply_site_general
 from geoprop.prediction.indoor import add_indoor
@@ -65,7 +66,12 @@ class Solver:
     """Results depend neither on `reach_m`, which receivers must lie within, nor on one another."""
 
     def __init__(
-        self, city: City, station: Station, options: Options, reach_m: float, calibration: Any = None
+        self,
+        city: City,
+        station: Station,
+        options: Options,
+        reach_m: float,
+        calibration: Calibration | None = None,
     ) -> None:
         self.options, self.calibration, self.reach_m = options, calibration, reach_m
         x, y = float(station.x), float(station.y)
@@ -151,7 +157,7 @@ class Solver:
         if statistics:
             columns |= self._statistics(columns)
         if self.calibration is not None:
-            columns |= self.calibration.apply(columns)
+            columns |= self.calibration.apply(columns, self.engine.radio.frequency_ghz)
         return columns
 
     def _statistics(self, columns: Columns) -> Columns:
@@ -171,7 +177,10 @@ class Solver:
 
 
 def _type_of(name: str) -> type:
-    return np.uint32 if name == "flags" else np.uint8 if COLUMNS[name].classes else np.float32
+    """A calibration's fit also asks for working fields of the records, which are all numbers."""
+    if name == "flags":
+        return np.uint32
+    return np.uint8 if name in COLUMNS and COLUMNS[name].classes else np.float32
 
 
 def _write_angles(rays: NDArray[np.void], angles: NDArray[np.float32]) -> None:
