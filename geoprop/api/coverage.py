@@ -5,6 +5,7 @@ import math
 import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprop._files import PathLike
+from geoprop._threads import thread_count
 from geoprop.antenna import checked_number
 from geoprop.api.places import FAR_OUTSIDE_M, in_city, place_sites, read_area, window_around
 from geoprop.api.progress import progress
@@ -121,15 +123,20 @@ def write_coverage(
     def stored(name: str) -> Raster:
         return Raster(name, describe(name, plan.network.ids), plan.grid, _StoredLayer(store, plan, name))
 
+    product = Product(plan, [stored(name) for name in shown], Summary())
     try:
-        _solve(plan, missing, client, tally, store.put)
+        # Preparing the city keeps only one core busy, which leaves another for the preview.
+        with ThreadPoolExecutor(1) as aside:
+            preview = aside.submit(product.preview) if thread_count() > 1 else None
+            _solve(plan, missing, client, tally, store.put)
     except KeyboardInterrupt:
         if folder.exists():
             _log.info("The finished tiles are kept in %s. Run the same again to resume.", folder)
         raise
     summary = summarise(tally, tally.report())
     overlays = [contour_overlay(stored("power_dbm"), levels)] if levels else []
-    destination.write(Product(plan, [stored(name) for name in shown], summary, overlays), folder)
+    product = product._replace(summary=summary, overlays=overlays)
+    destination.write(product, folder, preview.result() if preview else None)
     shutil.rmtree(folder, ignore_errors=True)
     return summary
 

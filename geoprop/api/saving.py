@@ -27,6 +27,8 @@ from geoprop.prediction.tiling import Plan
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from geoprop.plot.preview import Preview
+
 _NOT_FOLDERS = (
     ".png",
     ".jpg",
@@ -70,8 +72,16 @@ class Product(NamedTuple):
         maps.draw_map(ax, self.rasters[0], network.city, network.sites, bool(network.options.indoor))
         if len(network.sites) == 1:
             site = network.sites[0].site
-            ax.set_title(f"{site.frequency_ghz:g} GHz, {site.height_m:g} m high", loc="right", fontsize=9)
+            ax.set_title(
+                f"{site.frequency_ghz:g} GHz, {site.height_m:g} m high", loc="right", y=1, fontsize=9
+            )
         return ax
+
+    def preview(self) -> "Preview":
+        """It needs no cells, so it may be made before they are solved."""
+        from geoprop.plot.preview import Preview
+
+        return Preview(self._replace(rasters=[self.rasters[0]._replace(blocks=())]).draw())
 
 
 def is_geotiff(path: PathLike) -> bool:
@@ -106,7 +116,9 @@ class Destination:
         for file in self._files:
             check_output(self._folder / file, overwrite)
 
-    def write(self, product: Product, scratch_parent: Path | None = None) -> None:
+    def write(
+        self, product: Product, scratch_parent: Path | None = None, preview: "Preview | None" = None
+    ) -> None:
         """Everything is made aside first, so a failure leaves an earlier output as it was."""
         try:
             parent = scratch_parent or next(p for p in (self._folder / "_").absolute().parents if p.exists())
@@ -115,7 +127,7 @@ class Destination:
             try:
                 made = scratch / "output"  # Unlike `scratch`, it has the usual permissions.
                 made.mkdir()
-                self._make(product, made)
+                self._make(product, made, preview)
                 self._move_in(made)
             finally:
                 shutil.rmtree(scratch, ignore_errors=True)
@@ -138,18 +150,13 @@ class Destination:
     def _beside(self, file: str) -> str:
         return f"{self.path.stem}.{file}" if self._single else file
 
-    def _make(self, product: Product, scratch: Path) -> None:
+    def _make(self, product: Product, scratch: Path, preview: "Preview | None") -> None:
         styles = {}
-
-        def preview() -> None:
-            from geoprop.plot.maps import save_figure
-
-            save_figure(product.draw().figure, scratch / self._preview_file, False)
 
         def write(part: slice) -> None:
             for raster in [None, *product.rasters][part]:
                 if raster is None:
-                    preview()
+                    (preview or product.preview()).save(product.rasters[0], scratch / self._preview_file)
                 else:
                     file = scratch / self._raster_file(raster.name)
                     styles[raster.name] = geotiff.write_raster(

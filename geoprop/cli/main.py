@@ -1,5 +1,7 @@
 """The `geoprop` command: its table of subcommands, and how errors and warnings reach the terminal."""
 
+import atexit
+import gc
 import importlib
 import logging
 import sys
@@ -20,6 +22,7 @@ COMMANDS = {
     "links": "Predict the link to each receiver in a table.",
     "sharing": "Map where an interferer exceeds a victim's permitted level.",
     "channel": "Give the delay and angular spreads at each receiver, or its paths.",
+    "calibrate": "Fit a correction to a drive test, and say how much it helps.",
     "inspect": "Say what was understood of a buildings file.",
     "download": "Fetch buildings and streets from OpenStreetMap.",
 }
@@ -40,7 +43,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _messages_to_stderr():
+            with _messages_to_stderr(), _rare_collections():
                 return super().invoke(ctx)
         except GeopropError as error:
             raise click.ClickException(str(error)) from error
@@ -54,6 +57,18 @@ class _Terminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         click.echo(prefix + self.format(record), err=True)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """The libraries are many long-lived objects. Searching them for garbage takes a tenth of a short run."""
+    threshold = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*threshold)
 
 
 @contextmanager

@@ -22,4 +22,9 @@ def outline(raster: Raster, passes: Callable[[NDArray[Any]], NDArray[np.bool_]])
             file.write(passes(values).astype(np.uint8), 1, window=window(tile))
         band = rasterio.band(file, 1)
         shapes = rasterio.features.shapes(band, mask=band, transform=file.transform)
-        return shapely.MultiPolygon([shapely.geometry.shape(shape) for shape, _ in shapes])
+        polygons = [[np.array(ring) for ring in shape["coordinates"]] for shape, _ in shapes]
+    if not polygons:
+        return shapely.MultiPolygon()
+    rings = [ring for polygon in polygons for ring in polygon]
+    offsets = [np.cumsum([0, *map(len, parts)]) for parts in (rings, polygons, [polygons])]
+    return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, np.concatenate(rings), offsets)[0]

@@ -8,11 +8,11 @@ from geoprop.prediction.layers import flag_words
 
 BUILDING_FILL = "#d9d6d0"
 BUILDING_EDGE = "#8c8984"
-SITE_FILL = "#e4002b"
+SITE_FILL = "#0077c8"
 OUTLINE = "#111111"
 
 # Lightness rises evenly, so the order survives colour blindness and grey printing. Bright is strong.
-_RISING = ("#1b0c41", "#3b2f80", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725", "#fffbd0")
+_RISING = ("#08051d", "#2a1060", "#611784", "#a02a74", "#db4c4a", "#f88c1e", "#fbd03a", "#fdfcb4")
 _DIVERGING = ("#8e0f24", "#d6604d", "#f9c0a3", "#fbf7ef", "#abd2e5", "#4393c3", "#15508f")
 _DISTINCT = (
     *("#f2c531", "#3f7fbf", "#5bb5a2", "#8064a2", "#e8743b", "#c2364f"),

@@ -7,7 +7,6 @@ from typing import Any
 
 import geopandas as gpd
 import pandas as pd
-import pyogrio
 
 from geoprop._files import PathLike, atomic_output, check_output
 from geoprop.errors import InputError
@@ -38,6 +37,8 @@ def write_table(table: gpd.GeoDataFrame, path: PathLike, overwrite: bool) -> Non
 
 def write_geopackage(tables: Mapping[str, gpd.GeoDataFrame], path: PathLike, overwrite: bool) -> None:
     """One file with a layer for each table."""
+    import pyogrio
+
     with atomic_output(path, overwrite) as scratch:
         for name, table in tables.items():
             table = _typed(table)

@@ -19,7 +19,7 @@ from geoprop._files import PathLike, atomic_output
 from geoprop.city import City
 from geoprop.io import palettes
 from geoprop.io.geotiff import Raster
-from geoprop.prediction.grid import Bounds
+from geoprop.prediction.grid import Bounds, Tile
 from geoprop.prediction.layers import OFF_MAP, blank
 from geoprop.prediction.placement import PlacedSite
 
@@ -64,18 +64,46 @@ def draw_panels(rasters: Sequence[Raster], city: City, sites: Sequence[PlacedSit
 
 
 def draw_layer(ax: Axes, raster: Raster) -> None:
-    """The cells, with a colour bar or a key to the right."""
+    """The cells, with a colour bar or a key to the right. A raster without blocks gets only the latter."""
+    classes = palettes.swatches(raster.name, raster.column)
+    if raster.blocks:
+        values, (west, south, east, north) = sampled(raster)
+        ax.imshow(colours(raster, values), extent=(west, east, south, north), interpolation="nearest")
+        classes = (
+            [swatch for swatch in classes if (values == swatch.code).any()]
+            if len(classes) <= _KEY_ENTRIES
+            else classes
+        )
+    if raster.name == "flags":
+        _draw_key(ax, palettes.FLAG_KINDS)
+    elif raster.name == "los" or raster.column.classes:
+        _draw_key(ax, classes)
+    else:
+        bar = ax.inset_axes((1.025, 0.15, 0.03, 0.7))
+        ax.figure.colorbar(_scale(raster), cax=bar, label=raster.column.unit)
+    ax.set_title(palettes.title(raster.column), loc="left", y=1, fontsize=11, parse_math=False)
+
+
+def sampled(raster: Raster) -> tuple[NDArray[Any], Bounds]:
+    """No more of a layer's cells than a picture can show, and the box that they fill."""
     name, column, grid, blocks = raster
     step = math.ceil(max(grid.shape) / _PIXELS)
     values = grid.assemble(blocks, lambda shape: blank(name, column, shape), step)
-    classes = palettes.swatches(name, column)
-    if name == "flags":
+    return values, grid.bounds(Tile(0, 0, len(values) * step, values.shape[1] * step))
+
+
+def colours(raster: Raster, values: NDArray[Any]) -> NDArray[np.uint8]:
+    """RGBA of some of a layer's values; empty ones are clear."""
+    classes = palettes.swatches(raster.name, raster.column)
+    if raster.name == "flags":
         classes = [palettes.flag_swatch(flags) for flags in np.unique(values[values != OFF_MAP]).tolist()]
-    pixels = _draw_classes(ax, values, classes, name) if classes else _draw_ramp(ax, values, raster)
-    west, _, _, north = grid.bounds()
-    height_m, width_m = np.multiply(values.shape, step * grid.cell_m)
-    ax.imshow(pixels, extent=(west, west + width_m, north - height_m, north), interpolation="nearest")
-    ax.set_title(palettes.title(column), loc="left", fontsize=11, parse_math=False)
+    if not classes:
+        return np.asarray(_scale(raster).to_rgba(values, bytes=True))
+    codes = np.array([swatch.code for swatch in classes])
+    index = np.minimum(np.searchsorted(codes, values), len(codes) - 1)
+    index[codes[index] != values] = len(codes)
+    table = [*((*palettes.rgb(swatch.colour), 255) for swatch in classes), (0, 0, 0, 0)]
+    return np.array(table, np.uint8)[index]
 
 
 def draw_city(ax: Axes, city: City, bounds: Bounds, filled: bool = True) -> None:
@@ -91,7 +119,7 @@ def draw_city(ax: Axes, city: City, bounds: Bounds, filled: bool = True) -> None
         draw_polygons(ax, unmapped, facecolor="none", edgecolor="#00000055", linewidth=0.6, hatch="//")
         _note(ax, 0.985, "hatched: no building data", "right")
     ax.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[], aspect="equal")
-    _draw_scale(ax, east - west)
+    _draw_scale_bar(ax, east - west)
 
 
 def draw_polygons(ax: Axes, geometries: Any, **style: Any) -> None:
@@ -117,9 +145,9 @@ def draw_sites(ax: Axes, sites: Sequence[PlacedSite], bounds: Bounds) -> None:
             azimuth = math.radians(placed.grid_azimuth_deg)
             dx, dy = size_m * math.sin(azimuth), size_m * math.cos(azimuth)
             shape: dict[str, Any] = {
-                "width": size_m / 7,
-                "head_width": size_m / 2.5,
-                "head_length": size_m / 2.5,
+                "width": size_m / 4.5,
+                "head_width": size_m / 1.7,
+                "head_length": size_m / 2,
             }
             ax.add_artist(FancyArrow(placed.x, placed.y, dx, dy, linewidth=0.7, **(look | shape)))
     if places:
@@ -139,36 +167,23 @@ def _shared_name(names: list[str]) -> str:
     return common or ", ".join(names)
 
 
-def _draw_ramp(ax: Axes, values: NDArray[Any], raster: Raster) -> NDArray[np.uint8]:
-    colours = LinearSegmentedColormap.from_list(raster.name, palettes.ramp(raster.name, raster.column))
-    scale = ScalarMappable(Normalize(*raster.column.span), colours)
-    bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.025, 0.15, 0.03, 0.7)), label=raster.column.unit)
-    bar.outline.set_linewidth(0.5)
-    return np.asarray(scale.to_rgba(values, bytes=True))
+def _scale(raster: Raster) -> ScalarMappable:
+    ramp = LinearSegmentedColormap.from_list(raster.name, palettes.ramp(raster.name, raster.column))
+    return ScalarMappable(Normalize(*raster.column.span), ramp)
 
 
-def _draw_classes(
-    ax: Axes, values: NDArray[Any], classes: list[palettes.Swatch], name: str
-) -> NDArray[np.uint8]:
-    codes = np.array([swatch.code for swatch in classes])
-    index = np.minimum(np.searchsorted(codes, values), len(codes) - 1)
-    index[codes[index] != values] = len(codes)
-    present = np.bincount(index.ravel(), minlength=len(codes))
-    key = [(swatch.colour, swatch.label) for swatch, count in zip(classes, present, strict=False) if count]
-    if name == "flags":
-        key = [(colour, label) for _, label, colour in palettes.FLAG_KINDS]
-    if len(key) <= _KEY_ENTRIES:
-        handles, labels = [Patch(color=colour) for colour, _ in key], [label[:22] for _, label in key]
+def _draw_key(ax: Axes, classes: Sequence[palettes.Swatch]) -> None:
+    if 0 < len(classes) <= _KEY_ENTRIES:
+        handles = [Patch(color=swatch.colour) for swatch in classes]
+        labels = [label if len(label) <= 18 else f"{label[:7]}...{label[-8:]}" for _, label, _ in classes]
         legend = ax.legend(
             handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
         )
         for text in legend.get_texts():
             text.set_parse_math(False)
-    table = [*((*palettes.rgb(swatch.colour), 255) for swatch in classes), (0, 0, 0, 0)]
-    return np.array(table, np.uint8)[index]
 
 
-def _draw_scale(ax: Axes, width_m: float) -> None:
+def _draw_scale_bar(ax: Axes, width_m: float) -> None:
     decade = 10 ** math.floor(math.log10(width_m / 5))
     length_m = max(size * decade for size in (1, 2, 5) if size * decade <= width_m / 4.999)
     line = {"color": palettes.OUTLINE, "linewidth": 3, "solid_capstyle": "butt", "zorder": 4}

@@ -37,6 +37,18 @@ def test_servers_buildings_and_sites_are_drawn_where_they_are():
     ]
 
 
+@pytest.mark.parametrize("most_pixels", [1400, 70])
+def test_the_saved_preview_shows_each_cell_where_the_plot_does(tmp_path, monkeypatch, most_pixels):
+    monkeypatch.setattr(maps, "_PIXELS", most_pixels)
+    result = geoprop.coverage(grid_city(), [site(-100, 100), site(200, -100)], radius_m=120, resolution_m=3)
+    result.save(tmp_path / "a.tif", "best_server")
+    maps.save_figure(
+        result.plot("best_server", maps.new_map(result.bounds)).figure, tmp_path / "b.png", False
+    )
+    saved, plotted = (imread(tmp_path / name)[..., :3] for name in ("a.png", "b.png"))
+    assert (np.abs(saved - plotted).max(axis=2) > 0.05).mean() < 0.003
+
+
 def test_courtyards_stay_open_and_the_scale_bar_is_true():
     city = prisms(
         [shapely.Polygon(shapely.box(0, 0, 90, 90).exterior, [shapely.box(30, 30, 60, 60).exterior])], 9
