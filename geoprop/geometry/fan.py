@@ -15,7 +15,14 @@ _BESIDE_M = 1.5  # a neighbour within this distance closes the way round a build
 # Coordinates are relative to the antenna, and a wall runs anticlockwise about it. `entering` is 1 or -1.
 _WALL = np.dtype(
     [(name, float) for name in ("ax", "ay", "bx", "by")]
-    + [("near", np.float32), ("top", np.float32), ("entering", np.int32), ("building", np.int32)]
+    + [
+        ("near", np.float32),
+        ("top", np.float32),
+        ("ground", np.float32),
+        ("entering", np.int32),
+        ("building", np.int32),
+    ],
+    align=True,
 )
 # A building's outline as seen from the antenna: the unit directions of its two sides, and the roof beside each.
 _SILHOUETTE = np.dtype(
@@ -33,9 +40,9 @@ class Fan(NamedTuple):
     first: NDArray[np.int32]  # per bin, into `members`
     members: NDArray[np.int32]
     silhouettes: NDArray[np.void]
-    ground: NDArray[np.float64]  # per building, like the silhouettes
     beneath: int  # the building under the antenna, or -1
     beneath_top: float
+    beneath_ground: float
     longest: int  # the most walls in a bin
 
 
@@ -48,9 +55,10 @@ def build_fan(prisms: Prisms, x: float, y: float, z: float, reach_m: float) -> F
     walls = walls.take(np.argsort(walls["near"]))
     first, members = _fill_bins(walls)
     beneath = int(np.searchsorted(buildings, under)) if under >= 0 else -1
-    top = float(np.float32(prisms.top[under] - z)) if under >= 0 else 0.0
-    ground = prisms.ground[buildings] - z
-    return Fan(x, y, z, walls, first, members, silhouettes, ground, beneath, top, int(np.diff(first).max()))
+    top, ground = (
+        float(np.float32(level[under] - z)) if under >= 0 else 0.0 for level in (prisms.top, prisms.ground)
+    )
+    return Fan(x, y, z, walls, first, members, silhouettes, beneath, top, ground, int(np.diff(first).max()))
 
 
 @kernel
@@ -89,7 +97,8 @@ def _gather(
                 ax, ay, bx, by = bx, by, ax, ay
             wall["ax"], wall["ay"], wall["bx"], wall["by"] = ax, ay, bx, by
             wall["near"] = segment_distance(0.0, 0.0, ax, ay, bx, by) * (1 - 1e-6)
-            wall["top"], wall["building"] = prisms.top[building] - z, number
+            wall["top"], wall["ground"] = prisms.top[building] - z, prisms.ground[building] - z
+            wall["building"] = number
             count += 1
         surrounds = False
         for index in range(count - (last - first), count):

@@ -7,13 +7,13 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoprop._jit import kernel
+from geoprop._jit import inline, kernel
 from geoprop.geometry.plane import along_segment, cross, mix, norm, segment_distance
 from geoprop.geometry.triangulation import SNAP_M, triangulate
 from geoprop.geometry.walls import Prisms, building_at, ring_segments
 
-NARROWEST_STREET_M = 2.5
-_SIMPLIFY_M = 0.15
+NARROWEST_STREET_M = 2.9
+_SIMPLIFY_M = 0.25
 _SPACING_M = 12.0  # of the points added along facades, so that streets are sampled this often
 _INSET_M = 0.02  # keeps those points behind the line between a facade's corners, in spite of snapping
 _FRAME_M = 100_000.0
@@ -115,13 +115,13 @@ def before(edge: int) -> int:
     return edge + 2 if edge % 3 == 0 else edge - 1
 
 
-@kernel
+@inline
 def start_of(mesh: Mesh, edge: int) -> tuple[float, float]:
     point = mesh.origin[edge]
     return mesh.points[point, 0], mesh.points[point, 1]
 
 
-@kernel
+@inline
 def ends_of(mesh: Mesh, edge: int) -> tuple[float, float, float, float]:
     return start_of(mesh, edge) + start_of(mesh, after(edge))
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoprop._jit import kernel
+from geoprop._jit import inline, kernel
 from geoprop.field import Field
 
 
@@ -58,7 +58,7 @@ def segment_distance(x: float, y: float, ax: float, ay: float, bx: float, by: fl
     return norm(mix(ax, bx, share) - x, mix(ay, by, share) - y)
 
 
-@kernel
+@inline
 def sample(field: Field, x: float, y: float) -> float:
     """A field's value at a point, interpolated bilinearly."""
     values = field.values

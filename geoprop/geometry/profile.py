@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import kernel
+from geoprop._jit import inline, kernel
 from geoprop.geometry.fan import Fan, bin_of, meeting
 from geoprop.geometry.ground import Ground, Point, cell_value, find_hills
 from geoprop.geometry.plane import cross, mix, norm, sample
@@ -60,47 +60,40 @@ def cross_walls(fan: Fan, dx: float, dy: float, distance: float, crossings: NDAr
     """Fill `crossings` with the walls along a unit direction, in order. Returns their number."""
     count, sector = 0, bin_of(dx, dy)
     if fan.beneath >= 0:
-        _note(crossings, count, 0.0, fan.beneath_top, fan.ground[fan.beneath], 1, fan.beneath)
-        count += 1
+        _note(crossings[0], 0.0, fan.beneath_top, fan.beneath_ground, 1, fan.beneath)
+        count = 1
     for member in range(fan.first[sector], fan.first[sector + 1]):
         wall = fan.walls[fan.members[member]]
         if wall["near"] >= distance:
             break
+        # Every wall is noted and only a hit is kept: a branch here could not be predicted.
         at = meeting(wall, dx, dy)
-        if at < distance:
-            building = np.int64(wall["building"])
-            _note(
-                crossings,
-                count,
-                at,
-                np.float64(wall["top"]),
-                fan.ground[building],
-                np.int64(wall["entering"]),
-                building,
-            )
-            count += 1
+        _note(crossings[count], at, wall["top"], wall["ground"], wall["entering"], wall["building"])
+        count += at < distance
+    _sort(crossings, count)
     return count
 
 
-@kernel
-def _note(
-    crossings: NDArray[np.void],
-    place: int,
-    at: float,
-    top: float,
-    ground: float,
-    entering: int,
-    building: int,
-) -> None:
-    while place > 0 and crossings[place - 1]["at"] > at:
-        crossings[place] = crossings[place - 1]
-        place -= 1
-    crossing = crossings[place]
+@inline
+def _note(crossing: np.void, at: float, top: float, ground: float, entering: int, building: int) -> None:
     crossing["at"], crossing["top"], crossing["ground"] = at, top, ground
     crossing["entering"], crossing["building"] = entering, building
 
 
 @kernel
+def _sort(crossings: NDArray[np.void], count: int) -> None:
+    """By insertion, as they come nearly in order. The order of the two faces of a shared wall does not matter."""
+    for index in range(1, count):
+        at = crossings[index]["at"] + 1e-4
+        if crossings[index - 1]["at"] > at:
+            crossings[count], place = crossings[index], index
+            while place > 0 and crossings[place - 1]["at"] > at:
+                crossings[place] = crossings[place - 1]
+                place -= 1
+            crossings[place] = crossings[count]
+
+
+@inline
 def cross_clutter(ground: Ground, start: Point, end: Point, crossings: NDArray[np.void], count: int) -> int:
     """Add the rows of P.1411 section 4.4 where land use stands in for buildings: b apart, with streets of b/2.
 
@@ -124,10 +117,11 @@ def cross_clutter(ground: Ground, start: Point, end: Point, crossings: NDArray[n
         if height > 0 and far > near:
             level = sample(ground.terrain, x, y) - start.z
             near, far = (distance - far, distance - near) if backwards else (near, far)
-            _note(crossings, count, near, level + height, level, 1, -1)
-            _note(crossings, count + 1, far, level + height, level, -1, -1)
+            _note(crossings[count], near, level + height, level, 1, -1)
+            _note(crossings[count + 1], far, level + height, level, -1, -1)
             count += 2
         walked += spacing
+    _sort(crossings, count)
     return count
 
 

@@ -12,21 +12,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import jit, kernel
+from geoprop._jit import inline, jit, kernel
 from geoprop.geometry.corners import LEFT, Corners, hand_of_turn
 from geoprop.geometry.course import COURSE, round_corner, travel
 from geoprop.geometry.fan import Fan, seen_over_roofs
 from geoprop.geometry.ground import Ground, Point, foliage_depth
 from geoprop.geometry.mesh import Edge, Mesh, Spot, after, before, cast, ends_of, start_of
-from geoprop.geometry.plane import angle_between, cross, norm, sample, segment_distance
+from geoprop.geometry.plane import angle_between, cross, mix, norm, ramp, sample, segment_distance
 
-LONGEST_DETOUR_M = 800.0  # over the straight distance
-ROUTE_MARGIN_M = LONGEST_DETOUR_M / 2  # so no route strays further than this beyond its receiver
+ROUTE_MARGIN_M = 400.0  # how far beyond its receivers a site's routes are sought
 STREET_LEVEL_M = 1.5
 ASIDE_M = 0.3  # a corner is looked for this far out, clear of the outline's simplification
 METRES_PER_DEGREE = 4.0
 RIVAL_M = 120.0  # a route that costs this much more than the best is dropped
 MOST_ROUTES = 4
+SAME_COST_M, _SAME_DEG = 10.0, 2.0  # a corner is not visited again for a smaller gain
 _BEAM_DEPTH = 4096
 
 # A corner as one route reaches it. Coordinates are relative to the antenna. `slack` is the angle that is
@@ -60,6 +60,7 @@ class _Search(NamedTuple):
     limit: float
     visits: NDArray[np.void]
     latest: NDArray[np.int32]  # the last visit to each corner and hand
+    cheapest: NDArray[np.float32]  # per corner: the cost and the direction of the best arrival so far
     beams: NDArray[np.void]
     pending: NDArray[np.void]
     seen: NDArray[np.int64]
@@ -81,6 +82,7 @@ def search_routes(
             limit,
             np.empty(room, _VISIT),
             np.full((len(corners.records), 2), -1, np.int32),
+            np.full((len(corners.records), 3), np.inf, np.float32),
             np.empty(max(64 * room, 1 << 20), _BEAM),
             np.empty(_BEAM_DEPTH, _PENDING),
             np.empty(len(corners.records) + 1, np.int64),
@@ -151,13 +153,19 @@ def _search(mesh: Mesh, corners: Corners, search: _Search, seeds: NDArray[np.int
 
 
 @kernel
+def allowance(distance_m: float) -> float:
+    """How much more than the straight distance a route may cost: six turns nearby, three far away."""
+    return mix(2400.0, 1300.0, ramp(distance_m, 400.0, 1200.0))
+
+
+@kernel
 def cost_to(visit: np.void, dx: float, dy: float) -> float:
     """The cost of a route that goes on from a visit by (dx, dy)."""
     bend = angle_between(np.float64(visit["dx"]), np.float64(visit["dy"]), dx, dy)
     return visit["cost"] + norm(dx, dy) + METRES_PER_DEGREE * bend
 
 
-@kernel
+@inline
 def _weigh(corners: Corners, search: _Search, index: int, corner: int, parent: int, cost: float) -> int:
     """Draft visit `index`, and find the earlier visit that serves most of its wedge more cheaply.
 
@@ -169,8 +177,16 @@ def _weigh(corners: Corners, search: _Search, index: int, corner: int, parent: i
         source = corners.records[search.visits[parent]["corner"]]
         from_x, from_y = source["x"], source["y"]
     dx, dy = x - from_x, y - from_y
+    best = search.cheapest[corner]
+    if cost < best[0]:
+        best[0], best[1], best[2] = cost, dx, dy
+    elif cost > best[0] + RIVAL_M + METRES_PER_DEGREE * angle_between(
+        np.float64(best[1]), np.float64(best[2]), dx, dy
+    ):
+        return index  # The best arrival could swing round to this direction and still leave it no rival.
     hand = hand_of_turn(corners, corner, dx, dy)
-    if hand < 0 or norm(x - search.x, y - search.y) > search.limit:
+    distance = norm(x - search.x, y - search.y)
+    if hand < 0 or distance > search.limit or cost - distance > allowance(distance):
         return index
     flank = corners.flanks[corner, hand]
     slack = angle_between(dx, dy, np.float64(flank["wall_x"]), np.float64(flank["wall_y"]))
@@ -180,11 +196,11 @@ def _weigh(corners: Corners, search: _Search, index: int, corner: int, parent: i
         rival = search.visits[earlier]
         if (
             rival["slack"] > covered
-            and rival["cost"] - cost <= METRES_PER_DEGREE * (slack - rival["slack"]) + 0.01
+            and rival["cost"] - cost <= METRES_PER_DEGREE * (slack - rival["slack"]) + SAME_COST_M
         ):
             cover, covered = np.int64(earlier), np.float64(rival["slack"])
         earlier = rival["earlier"]
-    if cover >= 0 and covered >= slack - 1e-4:
+    if cover >= 0 and covered >= slack - _SAME_DEG:
         return index
     visit = search.visits[index]
     visit["x"], visit["y"], visit["dx"], visit["dy"] = x - search.x, y - search.y, dx, dy
@@ -248,14 +264,14 @@ def _shine(mesh: Mesh, corners: Corners, search: _Search, index: int, cover: int
             waiting = _pass(mesh, search, waiting, before(edge), apex + beam[2:] if past_right > 0 else beam)
 
 
-@kernel
+@inline
 def _sight(corners: Corners, search: _Search, point: int) -> None:
     if corners.at_point[point] >= 0 and search.counts[1] < len(search.seen):
         search.seen[search.counts[1]] = corners.at_point[point]
         search.counts[1] += 1
 
 
-@kernel
+@inline
 def _keep(search: _Search, visit: int, triangle: int, least: float, span: tuple[float, ...]) -> None:
     if search.counts[0] < len(search.beams):
         beam = search.beams[search.counts[0]]
@@ -264,7 +280,7 @@ def _keep(search: _Search, visit: int, triangle: int, least: float, span: tuple[
         search.counts[0] += 1
 
 
-@kernel
+@inline
 def _pass(mesh: Mesh, search: _Search, waiting: int, edge: int, span: tuple[float, ...]) -> int:
     """Queue a beam to go through an edge."""
     if (

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import jit, kernel
+from geoprop._jit import inline, jit, kernel
 from geoprop.geometry.plane import cross, segment_distance
 
 SNAP_M = 1 / 128
@@ -75,7 +75,7 @@ def _build(graph: _Graph, segments: NDArray[np.int64]) -> NDArray[np.int32]:
     return order
 
 
-@kernel
+@inline
 def _side(points: NDArray[np.float64], a: int, b: int, c: int) -> float:
     x, y = points[a, 0], points[a, 1]
     return cross(points[b, 0] - x, points[b, 1] - y, points[c, 0] - x, points[c, 1] - y)
@@ -86,7 +86,7 @@ def _join(following: NDArray[np.int32], first: int, second: int, third: int) -> 
     following[first], following[second], following[third] = second, third, first
 
 
-@kernel
+@inline
 def _quadrilateral(graph: _Graph, edge: int) -> tuple[int, int, int, int]:
     """The ends of an edge, and the far points of the triangles on its left and right."""
     origin, following = graph.origin, graph.following

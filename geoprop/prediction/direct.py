@@ -296,10 +296,14 @@ def _exponent(height_m: float, density_percent: float) -> float:
 
 @kernel
 def _among_houses(radio: Radio, districts: Districts, link: np.void, rows: Rows) -> float:
-    """Section 4.3.3 between and over the houses. Its road is one of the street routes."""
+    """Section 4.3.3 between and over the houses. Its road is one of the street routes.
+
+    With n per square kilometre, (82) gives the visible distance R in kilometres, while (75) needs metres.
+    Taken as printed the path between houses would lie 90 dB too low, so n is scaled here.
+    """
     distance, x, y = np.float64(link["distance_m"]), link["x"], link["y"]
     return residential(
         radio.frequency_ghz, distance, np.float64(link["h1"]), np.float64(link["h2"]),
         rows.first_roof, rows.last_roof, rows.first_wall, rows.built_length, distance - rows.last_wall,
-        sample(districts.house_height, x, y), sample(districts.blocks_per_km2, x, y), np.inf,
+        sample(districts.house_height, x, y), sample(districts.blocks_per_km2, x, y) / 1000, np.inf,
     )  # fmt: skip

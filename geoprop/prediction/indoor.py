@@ -61,7 +61,7 @@ def _find_facades(mesh: Mesh, prisms: Prisms, fan: Fan, links: NDArray[np.void])
     facades, stack, crossings = (
         np.empty((2, 2 * count)),
         np.empty(512, np.int64),
-        np.empty(fan.longest + 1, CROSSING),
+        np.empty(fan.longest + 4, CROSSING),
     )
     near = 0
     for index in range(count):

@@ -11,7 +11,7 @@ from geoprop.columns import OUTSIDE_VALIDITY, CornerShape, Flag, Mechanism
 from geoprop.geometry.course import arrive
 from geoprop.geometry.ground import Ground, Point, foliage_depth
 from geoprop.geometry.plane import mix, norm, ramp
-from geoprop.geometry.routes import LONGEST_DETOUR_M, RIVAL_M, Routes, choose_routes, street_point
+from geoprop.geometry.routes import RIVAL_M, Routes, allowance, choose_routes, street_point
 from geoprop.models import tables, validity
 from geoprop.models.kernels.basic import NEPERS_PER_DB, free_space, knife_edge, power_ratio, woodland
 from geoprop.models.kernels.residential import road_turn_excess
@@ -85,14 +85,12 @@ def join_paths(
     direct_db = bare_db + link["vegetation_loss_db"]
     # Powers are relative to the straight path's.
     total = bare = 0.0
-    best = -1
+    best, distance = -1, np.float64(link["distance_m"])
     for rank in range(count):
         course = candidates.courses[rank]
-        gap = candidates.choices[rank]["cost"] - candidates.choices[0]["cost"]
-        detour = course["length"] - link["distance_m"]
-        kept = ramp(gap, RIVAL_M, RIVAL_M / 3) * ramp(
-            np.float64(detour), LONGEST_DETOUR_M, 0.7 * LONGEST_DETOUR_M
-        )
+        cost = candidates.choices[rank]["cost"]
+        kept = ramp(cost - candidates.choices[0]["cost"], RIVAL_M, RIVAL_M / 3)
+        kept *= ramp((cost - distance) / allowance(distance), 1.0, 0.75)
         power = 0.0
         if kept > 0:
             route_db = _route_loss(radio, link, course) + link["hill_db"] + _FADE_DB * (1 - kept)

@@ -16,7 +16,7 @@ from geoprop.geometry.course import arrive, round_corner, travel
 from geoprop.geometry.ground import Ground, Point, foliage_depth
 from geoprop.geometry.mesh import Edge, Mesh, Spot, cast
 from geoprop.geometry.plane import cross, mix, norm
-from geoprop.geometry.routes import ASIDE_M, RIVAL_M, Routes, cost_to, offer, street_point
+from geoprop.geometry.routes import ASIDE_M, RIVAL_M, SAME_COST_M, Routes, cost_to, offer, street_point
 from geoprop.geometry.walls import Prisms
 from geoprop.prediction.records import Radio
 from geoprop.prediction.street import Candidates, join_paths, needs_routes
@@ -98,7 +98,7 @@ def _outdone(visits: NDArray[np.void], number: int, dx: float, dy: float, cost: 
         rival = visits[earlier]
         if (
             sign * cross(np.float64(rival["dx"]), np.float64(rival["dy"]), dx, dy) >= 0
-            and cost_to(rival, dx, dy) <= cost + 0.01
+            and cost_to(rival, dx, dy) <= cost + SAME_COST_M
         ):
             return True
         earlier = rival["earlier"]
