@@ -1,4 +1,4 @@
-"""The two jit decorators, and a disk cache that notices edits to callees.
+"""The jit decorators, and a disk cache that notices edits to callees.
 
 Everything compiles to serial code that releases the GIL; callers spread it over a thread pool.
 Numba's own `parallel=True` aborts when it is called from two threads or after a fork.
@@ -32,6 +32,11 @@ def kernel(function: Function) -> Function:
     passes tuples of arrays between functions on several threads.
     """
     return _compile(function, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """A kernel that is always copied into its callers: passing tuples of arrays would cost more than it does."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def jit(function: Function) -> Function:
