@@ -109,3 +109,44 @@ COLUMNS = {
     "k_factor_db": Column("Rician K factor", "dB", (-10, 20)),
     "xpd_db": Column("Cross-polar discrimination", "dB", (0, 20)),
 }
+
+
+class Source(NamedTuple):
+    section: str  # of ITU-R P.1411, unless it names another document
+    meaning: str
+
+
+MECHANISM_SOURCES = {
+    Mechanism.LOS: Source("4.1.2", "a clear line between the antennas"),
+    Mechanism.ROOFTOP_URBAN: Source("4.2.2.1", "over rows of roofs of similar height"),
+    Mechanism.ROOFTOP_SUBURBAN: Source("4.2.2.2", "over low roofs, from above them"),
+    Mechanism.KNIFE_EDGE: Source("P.526", "over the highest roofs or ground"),
+    Mechanism.CORNER: Source("4.1.3, 4.3.2", "along streets, round one corner"),
+    Mechanism.TWO_TURN: Source("4.3.2", "along streets, round two corners or more"),
+    Mechanism.RESIDENTIAL: Source("4.3.3", "along roads, between houses and over them"),
+    Mechanism.SITE_GENERAL: Source("4.1.1, 4.2.1", "the mean for the distance and the kind of area"),
+    Mechanism.MORPHOLOGY: Source("7.3", "the mean for the distance and the path's class"),
+    Mechanism.REFLECTION: Source("METIS", "off facades or the ground"),
+    Mechanism.SCATTERING: Source("7.3", "off the facades and objects around Station 2"),
+}
+
+FLAG_MEANINGS = {
+    Flag.INDOOR: "The receiver is inside a building.",
+    Flag.OUTSIDE_DATA: "An antenna is outside the mapped area, so the loss is probably too low.",
+    Flag.FREQUENCY_RANGE: "The frequency is outside the model's range.",
+    Flag.DISTANCE_RANGE: "The distance, or a route's first leg, is outside the model's range.",
+    Flag.HEIGHT_RANGE: "An antenna's or the roofs' height is outside the model's range.",
+    Flag.WIDTH_RANGE: "The street's width is outside the model's range.",
+    Flag.ANGLE_RANGE: "The corner's angle is outside the model's range.",
+    Flag.DENSITY_RANGE: "The built share is outside the model's range.",
+    Flag.VEGETATION_RANGE: "The figures for vegetation were measured at other frequencies.",
+    Flag.NO_STREET: "Station 2 has no facades on both sides; w is taken from the last roof.",
+    Flag.NO_ROUTE: "No route along streets joins the antennas; only the straight path counts.",
+    Flag.SINGLE_ROW: "One row of buildings is crossed, so a knife edge replaces the rows' model.",
+    Flag.UNEVEN_ROOFS: "The roofs differ too much for the rows' model; a knife edge replaces it.",
+    Flag.PARTIAL_FRESNEL: "The line is clear, but an obstacle reaches into its Fresnel zone.",
+    Flag.MANY_TURNS: "The route has more than two turns; the model for two is extended.",
+    Flag.TERRAIN: "The ground obstructs the path, and adds the loss of a knife edge.",
+    Flag.LAND_USE: "Rows of default size stand in for buildings that are not mapped.",
+    Flag.NO_RAY: "The map-based model found no path. A loss, if given, is that of P.1411.",
+}
