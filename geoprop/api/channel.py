@@ -28,7 +28,7 @@ from geoprop.site import Site
 
 _SHARED = ("los", *(name for name in STATISTICS if name in COLUMNS), "mechanism", "distance_m", "flags")
 _BATCH = 1024
-_TRACED_GHZ = (0.45, 86.0)  # the bands that METIS set out to cover
+_TRACED_GHZ = (0.45, 100.0)  # the range that METIS specifies the model for
 
 
 class Motion(NamedTuple):
@@ -67,8 +67,8 @@ def channel_links(
     empty = table["loss_db"].notna() & table["delay_spread_ns"].isna()
     if empty.any():
         warnings.warn(
-            f"P.1411 has no delay spread for {empty.sum():,} of {len(table):,} links at this frequency, height "
-            'and distance. To trace one, give --model metis (model="metis").',
+            f"P.1411 has no delay spread for {empty.sum():,} of {len(table):,} links at this frequency, "
+            'height and distance. To trace one, give --model metis (model="metis").',
             ValidityWarning,
             stacklevel=2,
         )

@@ -29,7 +29,7 @@ from geoprop.geometry.walls import building_at
 
 _UNEVEN_M = 1.0  # how far the terrain may depart from the line that a ground reflection assumes
 _TALLY = record(receiver="i8", count="i8", profiles="i8")
-_BEST = record(power="f8", diffracted_power="f8", diffracted_count="i8")
+_BEST = record(power="f8", merit="f8", diffracted_count="i8")
 
 
 class Work(NamedTuple):
@@ -41,7 +41,7 @@ class Work(NamedTuple):
     tally: Records
     found: Records
     best: Records  # per receiver
-    diffracted: Records  # per receiver: the strongest diffracted path that stays off the ground
+    diffracted: Records  # per receiver: the diffracted path that scatterers branch from
 
 
 def new_work(scene: Scene, receivers: int, capacity: int) -> Work:
@@ -133,9 +133,11 @@ def offer(scene: Scene, radio: Radio, work: Work, path: Records, first: Index, l
     if not (power > 0 and power >= best.power * radio.weakest):
         return False
     bounced = diffracted = False
+    merit = power  # as the path that scatterers branch from, which they cannot do at a mirror
     mechanism = Mechanism.LOS if len(path) == 2 else Mechanism.REFLECTION
     for vertex in path:
         bounced |= vertex.kind == Kind.GROUND
+        merit *= 0.01 if vertex.kind == Kind.WALL else 1.0
         if vertex.kind >= Kind.TILE:
             mechanism = Mechanism.SCATTERING
         elif is_edge(vertex) and mechanism != Mechanism.SCATTERING:
@@ -146,8 +148,8 @@ def offer(scene: Scene, radio: Radio, work: Work, path: Records, first: Index, l
     for i in range(last, first, -1):
         if not is_clear(scene, path[i - 1], path[i], _UNEVEN_M if bounced else 0.0):
             return False
-    if diffracted and not bounced and mechanism != Mechanism.SCATTERING and power > best.diffracted_power:
-        best.diffracted_power, best.diffracted_count = power, len(path)
+    if diffracted and not bounced and mechanism != Mechanism.SCATTERING and merit > best.merit:
+        best.merit, best.diffracted_count = merit, len(path)
         for i in range(len(path)):
             work.diffracted[tally.receiver, i] = path[i]
 

@@ -143,14 +143,27 @@ def _raise(hull: Records, count: Index, edge: Record) -> Index:
 
 @kernel
 def _thin(hull: Records, count: Index, most: Index) -> Index:
-    """Drop the flattest vertices until few enough are left and each hill is a single crest."""
+    """Merge the closest pairs of edges until few enough are left and each hill is a single crest.
+
+    A pair gives way to the point where the legs on either side of it meet, so the line stays clear.
+    """
     while True:
-        flattest, least = np.int64(0), math.inf
-        for i in range(1, count - 1):
-            on_hill = hull[i].kind == Kind.CREST and max(hull[i - 1].kind, hull[i + 1].kind) == Kind.CREST
-            height = _height_over(hull[i - 1], hull[i], hull[i + 1])
-            if (on_hill or count > most) and height < least:
-                flattest, least = np.int64(i), height
-        if not flattest:
+        closest, least = np.int64(0), math.inf
+        for i in range(1, count - 2):
+            on_hill = hull[i].kind == Kind.CREST and hull[i + 1].kind == Kind.CREST
+            gap = hull[i + 1].along - hull[i].along
+            if (on_hill or count > most) and gap < least:
+                closest, least = np.int64(i), gap
+        if not closest:
             return count
-        count = _remove(hull, count, flattest)
+        before, one, two, after = hull[closest - 1], hull[closest], hull[closest + 1], hull[closest + 2]
+        rising = (one.z - before.z) / (one.along - before.along)
+        falling = (after.z - two.z) / (after.along - two.along)
+        share = ((two.z - one.z) / least - falling) / (rising - falling)
+        one.x, one.y, one.z = (
+            mix(one.x, two.x, share),
+            mix(one.y, two.y, share),
+            one.z + rising * share * least,
+        )
+        one.along += share * least
+        count = _remove(hull, count, closest + 1)

@@ -13,7 +13,7 @@ from geoprop.field import Field
 from geoprop.geometry.plane import cross, norm, sample, segment_distance
 from geoprop.geometry.walls import Prisms, build_prisms, building_at
 
-_TOUCH_M = 0.02  # walls this close to a corner are part of it
+TOUCH_M = 0.02  # walls this close to a corner are part of it
 _STAND_OFF_M = 0.001  # rays pass a corner this far out, so that its own walls do not stop them
 _LEAST_TURN = 1e-5  # radians
 
@@ -74,8 +74,8 @@ def _build(city: City) -> Scene:
     walls["top"] = prisms.top[walls["building"]]
     walls["key"] = np.rint((start + end) * 50).astype(np.int64) @ (73_856_093, 19_349_663) % 2**32
 
-    low = _cell_at(grid, np.minimum(start, end) - _TOUCH_M)
-    size = _cell_at(grid, np.maximum(start, end) + _TOUCH_M) - low + 1
+    low = _cell_at(grid, np.minimum(start, end) - TOUCH_M)
+    size = _cell_at(grid, np.maximum(start, end) + TOUCH_M) - low + 1
     counts = size.prod(axis=1)
     wall = np.repeat(np.arange(len(walls), dtype=np.int32), counts)
     up, across = np.divmod(np.arange(len(wall)) - (np.cumsum(counts) - counts)[wall], size[wall, 0])
@@ -138,12 +138,12 @@ def _find_corners(scene: Scene, before: NDArray[np.int64]) -> int:
             other = scene.walls[index]
             if other.building == wall.building:
                 continue
-            if segment_distance(x, y, other.x0, other.y0, other.x1, other.y1) > _TOUCH_M:
+            if segment_distance(x, y, other.x0, other.y0, other.x1, other.y1) > TOUCH_M:
                 continue
             neighbours = max(neighbours, other.top)
             shared |= index < w and norm(other.x0 - x, other.y0 - y) < _STAND_OFF_M
             for u, v in ((other.x0 - x, other.y0 - y), (other.x1 - x, other.y1 - y)):
-                if norm(u, v) > _TOUCH_M:
+                if norm(u, v) > TOUCH_M:
                     angle = math.atan2(cross(cos, sin, u, v), cos * u + sin * v)
                     right, left = min(right, angle), max(left, angle)
         corner = scene.corners[count]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from geoprop._jit import kernel
 from geoprop.channel.metis.records import Record
-from geoprop.channel.metis.scene import Grid, Scene, ground_at
+from geoprop.channel.metis.scene import TOUCH_M, Grid, Scene, ground_at
 from geoprop.geometry.plane import cross, mix, norm
 
 Point = tuple[float, float]
@@ -132,6 +132,12 @@ def meets_wall(wall: Record, image_x: float, image_y: float, x: float, y: float)
     if not (b <= 0 < a and b - a < cross(ax, ay, bx, by) < 0):
         return False, 0.0, 0.0
     return True, mix(wall.x0, wall.x1, a / (a - b)), mix(wall.y0, wall.y1, a / (a - b))
+
+
+@kernel
+def stands_off(corner: Record, wall: Record) -> bool:
+    """Whether the wall can mirror a ray to the corner. What its own faces do is part of the diffraction."""
+    return image_in(wall, corner.tip_x, corner.tip_y)[2] > TOUCH_M
 
 
 @kernel

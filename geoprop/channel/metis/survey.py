@@ -15,7 +15,16 @@ from geoprop._jit import jit, kernel
 from geoprop._threads import for_slices
 from geoprop.channel.metis.records import DETOUR_M, Index, Radio, Record, Records, record
 from geoprop.channel.metis.scene import Scene, ground_at
-from geoprop.channel.metis.sight import image_in, is_open, lowest_slope, meets_wall, skims, turn_at, wraps
+from geoprop.channel.metis.sight import (
+    image_in,
+    is_open,
+    lowest_slope,
+    meets_wall,
+    skims,
+    stands_off,
+    turn_at,
+    wraps,
+)
 from geoprop.channel.metis.view import MOST_BINS, Eye, View, look, new_view
 from geoprop.channel.metis.waves import Vector, berg_step, berg_strength
 from geoprop.geometry.plane import norm
@@ -138,7 +147,7 @@ def _open_first(scene: Scene, radio: Radio, site: Eye, way: Record) -> bool:
     if way.mirror >= 0:
         wall = scene.walls[way.mirror]
         met, x, y = meets_wall(wall, way.from_x, way.from_y, corner.x, corner.y)
-        if not met:
+        if not (met and stands_off(corner, wall)):
             return False
         before = norm(x - site.x, y - site.y)
         highest = min(highest, (wall.top - site.z) / before)
@@ -185,7 +194,7 @@ def _spread_ways(
             sightings = _with_room(sightings, sighting_count + len(walls))
             for w in walls[: len(walls) if radio.reflections else 0]:
                 sightings[sighting_count] = np.int64(w) << 32 | c
-                sighting_count += 1
+                sighting_count += stands_off(corner, scene.walls[w])
             onward = _with_room(onward, onward_count + len(corners))
             state[c, 1] = onward_count
             for other in corners:
