@@ -28,7 +28,7 @@ from geoprop.io.window import grow, meets
 Pixels = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 
-MAX_PIXELS = 100_000_000  # in one read: 10 by 10 km at 1 m
+MAX_PIXELS = 64_000_000  # in one read: 8 by 8 km at 1 m
 _MAX_FIELD_CELLS = 25_000_000
 _SURROUNDINGS_M = 1000.0
 _SUFFIXES = re.compile(
@@ -59,7 +59,8 @@ class Grid(NamedTuple):
         """A pixel's width and height in the metres of `crs`."""
         rows, columns = self.shape
         x, y = self.place(np.array([0, 1, 0]) + columns / 2, np.array([0, 0, 1]) + rows / 2, crs)
-        return math.hypot(x[1] - x[0], y[1] - y[0]), math.hypot(x[2] - x[0], y[2] - y[0])
+        width, height = np.hypot(x[1:] - x[0], y[1:] - y[0]).round(4).tolist()
+        return width, height
 
 
 class Band(NamedTuple):
@@ -133,7 +134,16 @@ def in_metres(band: Band, name: str, notes: list[str], unit_m: float | None = No
     """Heights or elevations in metres, without the impossible ones that stand for nodata."""
     if unit_m is None:
         unit_m = 1.0
-        for pattern, length_m in (("survey|us", 1200 / 3937), ("f(oo|ee)?t", 0.3048), ("^(cm|centi)", 0.01)):
+        if not band.unit and "foot" in band.grid.crs.axis_info[0].unit_name:
+            notes.append(
+                f"The CRS of {name} is in feet, but its values were taken as metres. If they are feet, "
+                "declare 'ft' as the band's unit or, for buildings, give --height-unit ft (height_unit=)."
+            )
+        for pattern, length_m in (
+            ("survey|^us|us$", 1200 / 3937),
+            ("f(oo|ee)?t", 0.3048),
+            ("^(cm|centi)", 0.01),
+        ):
             if re.search(pattern, band.unit, re.IGNORECASE):
                 unit_m = length_m
                 notes.append(f"Converted the values of {name} from {band.unit}, which it declares.")

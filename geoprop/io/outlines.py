@@ -199,7 +199,7 @@ def _corners(walls: NDArray[Any], scatter: Scatter) -> Points:
         if not (rounded[k - 1] or math.hypot(x - wall.start_x, y - wall.start_y) < reach):
             x, y = _foot(wall, wall.start_x, wall.start_y)
             last_x, last_y = _foot(before, wall.start_x, wall.start_y)
-            if math.hypot(x - last_x, y - last_y) > 0.7:
+            if math.hypot(x - last_x, y - last_y) > 0.4:
                 corners[size, 0], corners[size, 1] = last_x, last_y
                 size += 1
             else:

@@ -209,9 +209,11 @@ def _above_ground(surface: Pixels, ground: Pixels, pixel_m: float, name: str) ->
 
     height, voids = surface - ground, np.isnan(surface)
     # Some of any city is open ground, where the two must agree.
-    if abs(offset_m := np.quantile(height[~voids], 0.1)) > 5:
+    low_m, middle_m = np.quantile(height[~voids], (0.02, 0.5))
+    if low_m > LOWEST_BUILDING_M or middle_m < -LOWEST_BUILDING_M:
+        offset_m = low_m if low_m > 0 else middle_m
         raise InputError(
-            f"Even the low parts of {name} lie {abs(offset_m):.0f} m {'above' if offset_m > 0 else 'below'} "
+            f"The ground in {name} lies {abs(offset_m):.0f} m {'above' if offset_m > 0 else 'below'} "
             "the terrain. Give both in one unit and vertical datum; or, for heights above the ground, "
             "leave out --surface."
         )
@@ -271,7 +273,7 @@ def _prisms(height: Band, ground: Pixels, is_surface: bool, crs: pyproj.CRS) -> 
     built &= (
         np.bincount(blocks.ravel()) >= max(SMALLEST_ROOF_M2 / (1 if is_surface else 2.5) / pixel_m2, 2)
     )[blocks]
-    yards, _ = ndimage.label(~built, np.ones((3, 3)))
+    yards, _ = ndimage.label(~built)
     pinholes = ~built & (np.bincount(yards.ravel()) < max(4 / pixel_m2, 2))[yards]
     level[pinholes] = ndimage.maximum_filter(level, 3)[pinholes]
     built |= pinholes

@@ -15,9 +15,10 @@ _ROOF_QUANTILE = (
     0.7  # between a pitched roof's mean and its ridge, and proof against mixed pixels at its edge
 )
 # The most squared height error, summed over the area, that joining two roofs may add; in m4.
-_JOIN_COST = {"drawn": 10.0, "measured": 300.0}
+_JOIN_COST = {"drawn": 2.0, "measured": 300.0}
 _PLANE_RMS_M = 0.12
 _CROWN_WINDOW_M = 4.5
+_SMOOTH_FOLIAGE_M2 = 30.0
 
 
 def drawn_blocks(level: Pixels, blocks: Labels) -> Mask:
@@ -34,17 +35,18 @@ def label_roofs(level: Pixels, built: Mask, drawn: Mask, pixel_m2: float) -> Lab
     one, other = _neighbours(built)
     equal = values[one] == values[other]
     label = _joined(len(values), one[equal], other[equal])
-    area, total = np.bincount(label) * pixel_m2, np.bincount(label, values) * pixel_m2
+    # Areas are in pixels, so that ties are exact and fall the same way in every window.
+    area, total = np.bincount(label).astype(float), np.bincount(label, values).astype(float)
     budget = np.full(len(area), _JOIN_COST["measured"])
     budget[label[drawn[built]]] = _JOIN_COST["drawn"]
     one, other = label[one[~equal]], label[other[~equal]]
     share = 4.0**-6
     while len(one):
-        pairs = np.unique(np.minimum(one, other).astype(np.int64) * len(area) + np.maximum(one, other))
-        one, other = np.divmod(pairs, len(area))
+        pairs = np.sort(np.minimum(one, other).astype(np.int64) * len(area) + np.maximum(one, other))
+        one, other = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(area))  # np.unique is far slower
         step = total[one] / area[one] - total[other] / area[other]
-        cost = np.round(step**2 * area[one] * area[other] / (area[one] + area[other]), 4)
-        small = area < max(SMALLEST_ROOF_M2, 4 * pixel_m2) * np.where(budget > _JOIN_COST["drawn"], 2, 0.5)
+        cost = np.round(pixel_m2 * step**2 * area[one] * area[other] / (area[one] + area[other]), 4)
+        small = area < max(SMALLEST_ROOF_M2 / pixel_m2, 4) * np.where(budget > _JOIN_COST["drawn"], 2, 0.5)
         allowed = (cost < share * budget[one]) | ((small[one] | small[other]) & (share == 1))
         if share == 1 and not allowed.any():
             break
@@ -88,9 +90,14 @@ def tree_crowns(surface: Pixels, raised: Mask, pixel_m: float) -> Mask:
     rough = raised & (summed(smooth * 1.0, box, box) < 0.3 * summed(raised * 1.0, box, box))
     # A rough strip is a wall or a gutter; a crown is a few metres wide. It then takes in its own rim.
     core = ndimage.grey_opening(rough, size=2 * round(1 / pixel_m) + 1)
-    return (
+    crowns = (
         ndimage.binary_dilation(core, np.ones((3, 3)), round(1.5 / pixel_m), mask=raised & ~smooth) & raised
     )
+    # A small patch that is left against a crown is dense foliage that happened to look smooth.
+    patch, _ = ndimage.label(ndimage.grey_opening(raised & ~crowns, size=max(round(1.5 / pixel_m), 1)))
+    size_m2 = np.bincount(patch.ravel()) * pixel_m**2
+    touching = np.bincount(patch[ndimage.maximum_filter(crowns, 3)], minlength=len(size_m2)) > 0
+    return crowns | ((touching & (size_m2 < _SMOOTH_FOLIAGE_M2))[patch] & (patch > 0))
 
 
 def _relative(level: Pixels) -> Pixels:

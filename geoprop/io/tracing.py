@@ -13,9 +13,10 @@ from geoprop.io.cleaning import Geometries, polygons
 from geoprop.io.outlines import Points, Scatter, straighten
 from geoprop.io.roofs import Labels
 
-_DRAWN = Scatter(variance=0.01, wall_cost=1.0)
+_DRAWN = Scatter(variance=0.003, wall_cost=0.4)
 _MEASURED = Scatter(variance=0.1, wall_cost=2.5)
-_OVERSHOOT = 3.0  # how far a party wall runs on, to be sure of cutting the straightened facade
+_PARTY_TOLERANCE = 0.9
+_OVERSHOOT = 1.2  # how far a party wall may run straight on to cut the facade
 
 
 def trace(blocks: Labels, drawn: Mask, roofs: Labels, aspect: float) -> tuple[Geometries, NDArray[Any]]:
@@ -29,13 +30,15 @@ def trace(blocks: Labels, drawn: Mask, roofs: Labels, aspect: float) -> tuple[Ge
     for shape, label in rasterio.features.shapes(blocks, mask=blocks > 0):
         scatter = _DRAWN if drawn[int(label)] else _MEASURED
         scatter = scatter._replace(variance=scatter.variance + (stretch.max() ** 2 - 1) / 12)
+        # Each ring is fitted about its own first point, so that its place in a window cannot matter.
+        stairs = map(np.array, shape["coordinates"])
         rings = [
-            _straight_ring(np.array(ring) * stretch, stretch, scatter) / stretch
-            for ring in shape["coordinates"]
+            ring[0] + _straight_ring((ring - ring[0]) * stretch, stretch, scatter) / stretch
+            for ring in stairs
         ]
         outlines.append(shapely.Polygon(rings[0], rings[1:]))
     outline, _ = polygons(shapely.make_valid(np.array(outlines), method="structure", keep_collapsed=False))
-    lines = np.concatenate([shapely.boundary(outline), _party_walls(roofs)])
+    lines = np.concatenate([shapely.boundary(outline), _party_walls(roofs, outline)])
     faces = shapely.get_parts(shapely.polygonize([shapely.union_all(lines, grid_size=2.0**-12)]))
     inside = shapely.STRtree(outline).query(shapely.point_on_surface(faces), "intersects")[0]
     faces = faces[np.unique(inside)]
@@ -69,17 +72,17 @@ def _area(ring: Points) -> float:
     return float(x[:-1] @ y[1:] - y[:-1] @ x[1:]) / 2
 
 
-def _party_walls(roofs: Labels) -> Geometries:
-    """Simplified lines between roofs. An end at open ground is drawn out beyond the block."""
+def _party_walls(roofs: Labels, outline: Geometries) -> Geometries:
+    """Simplified lines between roofs. An end at open ground is drawn out through the straightened facade."""
     edges = []
     for one, other, start in ((roofs[:, :-1], roofs[:, 1:], (1, 0)), (roofs[:-1], roofs[1:], (0, 1))):
         pixels = np.argwhere((one != other) & (one > 0) & (other > 0))[:, ::-1]
         edges.append(np.stack([pixels + start, pixels + 1], axis=1))
-    segments = np.concatenate(edges).astype(float)
+    segments = np.concatenate([*edges, _pinches(roofs)])
     if not len(segments):
         return np.empty(0, object)
     arcs = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(shapely.linestrings(segments))))
-    arcs = shapely.simplify(arcs, 1.3, preserve_topology=False)
+    arcs = shapely.simplify(_through_middles(arcs), _PARTY_TOLERANCE, preserve_topology=False)
     arcs = arcs[shapely.length(arcs) > 0]
     ends = shapely.get_coordinates(np.concatenate([shapely.get_point(arcs, k) for k in (0, -1)]))
     inner = shapely.get_coordinates(np.concatenate([shapely.get_point(arcs, k) for k in (1, -2)]))
@@ -88,9 +91,47 @@ def _party_walls(roofs: Labels) -> Geometries:
     free = ~(
         built[row, column] & built[row + 1, column] & built[row, column + 1] & built[row + 1, column + 1]
     )
-    heading = (ends - inner)[free]
-    beyond = ends[free] + _OVERSHOOT * heading / np.linalg.norm(heading, axis=1, keepdims=True)
-    return np.concatenate([arcs, shapely.linestrings(np.stack([ends[free], beyond], axis=1))])
+    free |= ends[:, 0] % 1 != 0
+    short, block = shapely.STRtree(shapely.points(ends[free])).query(outline, "contains")[::-1]
+    return np.concatenate([arcs, _drawn_out(ends[free][short], (ends - inner)[free][short], outline[block])])
+
+
+def _pinches(roofs: Labels) -> Points:
+    """Stubs into each open pixel, from corners where roofs meet it but no party wall ends."""
+    stubs = []
+    for down, right in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        view = roofs[:: 1 - 2 * down, :: 1 - 2 * right]  # flipped, so that the open pixel is at the top left
+        here, across, below, opposite = view[:-1, :-1], view[:-1, 1:], view[1:, :-1], view[1:, 1:]
+        pinched = (here == 0) & (across > 0) & (below > 0) & (opposite != across) & (opposite != below)
+        corner = np.argwhere(pinched[:: 1 - 2 * down, :: 1 - 2 * right])[:, ::-1] + 1.0
+        stubs.append(np.stack([corner, corner + np.array([right, down]) - 0.5], axis=1))
+    return np.concatenate(stubs)
+
+
+def _through_middles(arcs: Geometries) -> Geometries:
+    """The arcs by way of the middles of their pixel edges, which lie nearer the true wall than corners do."""
+    points, arc = shapely.get_coordinates(shapely.segmentize(arcs, 0.5), return_index=True)
+    is_end = (np.diff(arc, prepend=-1) != 0) | (np.diff(arc, append=-1) != 0)
+    kept = is_end | (points % 1 != 0).any(axis=1)
+    return shapely.linestrings(points[kept], indices=arc[kept])
+
+
+def _drawn_out(ends: Points, heading: Points, blocks: Geometries) -> Geometries:
+    """Lines from points in blocks to just outside: straight on, or where that is not short, several ways.
+
+    A cut too many does no harm, since the faces of one roof are joined again. One too few loses a roof.
+    """
+    heading = heading / np.linalg.norm(heading, axis=1, keepdims=True)
+    beyond = ends + _OVERSHOOT * heading
+    stuck = shapely.intersects_xy(blocks, *beyond.T)
+    ways = shapely.shortest_line(shapely.points(ends[stuck]), shapely.boundary(blocks[stuck]))
+    step = shapely.get_coordinates(ways)[1::2] - ends[stuck]
+    beyond[stuck] = ends[stuck] + step * (1 + 0.05 / (np.linalg.norm(step, axis=1, keepdims=True) + 1e-12))
+    lines = [np.stack([ends, beyond], axis=1)]
+    for cos, sin in ((1, 0), (0.6, 0.8), (0.6, -0.8)):
+        ahead = 3 * _OVERSHOOT * heading[stuck] @ np.array([(cos, sin), (-sin, cos)])
+        lines.append(np.stack([ends[stuck], ends[stuck] + ahead], axis=1))
+    return shapely.linestrings(np.concatenate(lines))
 
 
 def _label_faces(faces: Geometries, roofs: Labels) -> NDArray[Any]:

@@ -3,12 +3,13 @@ import numpy as np
 import pytest
 import shapely
 from rasterio.transform import Affine
+from scipy import ndimage
 
 from geoprop.errors import InputError
 from geoprop.io import bands
 from geoprop.io.rasters import RasterOptions, is_raster, raster_buildings
 from geoprop.io.window import Window
-from tests.cities import ORIGIN, UTM, blocks, footprints, place, real_data
+from tests.cities import NANTES, ORIGIN, UTM, blocks, footprints, place, real_data
 from tests.rasters import METRE, burn, local_xy, write_raster
 
 HOUSE = footprints([shapely.box(-30, -12, 30, 12)], 15, 20)
@@ -63,6 +64,17 @@ def test_a_terrace_has_one_facade_and_no_slits(tmp_path):
     whole = found.union_all()
     assert (len(found), whole.geom_type, len(whole.interiors), len(corners(whole))) == (6, "Polygon", 0, 4)
     assert shapely.coverage_is_valid(found.geometry.to_numpy())
+
+
+def test_no_party_wall_is_lost_in_a_real_city(tmp_path):
+    transform = Affine(1, 0, 355_350, 0, -1, 6_689_600)
+    truth = gpd.read_parquet(NANTES).cx[355_350:355_670, 6_689_280:6_689_600].query("height >= 2")
+    heights = burn(truth, transform)
+    found = read(write_raster(tmp_path / "a.tif", heights, transform, truth.crs))[0]
+    again = burn(found.rename(columns={"height_m": "height"}), transform)
+    wrong = np.abs(again - heights) > 1
+    assert wrong.mean() < 0.02
+    assert not ndimage.binary_erosion(wrong, np.ones((4, 4))).any()
 
 
 @pytest.mark.parametrize("seed", range(4))
