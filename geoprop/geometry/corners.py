@@ -16,6 +16,7 @@ from geoprop.geometry.walls import ring_segments
 OPEN_WIDTH_M = 20.0  # stands in for the width of a street that has no second side
 _CHAMFER_M = (5.0, 35.0)
 _CHAMFER_ROUGHNESS_M = 1.0
+_CHAMFER_FACETS, _CHAMFER_BULGE = 4, 0.15  # over its length; a quarter circle bulges by 0.21
 _LOOK_M, _LOOK_DEG = 8.0, 20.0  # where, off each facade, the street is sampled
 
 # One of a corner's two facades, and the street before it. The anchor, relative to the corner, lies on that
@@ -58,44 +59,65 @@ def find_corners(
 
 
 def find_chamfers(blocks: NDArray[np.object_]) -> NDArray[np.float64]:
-    """The facades (ax, ay, bx, by) that cut a corner of about 90 degrees off a block."""
+    """The lines (ax, ay, bx, by) that cut a corner of about 90 degrees off a block.
+
+    A chamfer is one facade, or a few that keep close to its line, since its ends are often rounded.
+    """
     facades, ring, _ = ring_segments(shapely.simplify(blocks, _CHAMFER_ROUGHNESS_M))
     following = next_in_ring(ring)
     previous = np.argsort(following)
-    along = (facades[:, 2:] - facades[:, :2]) @ (1, 1j)
-    length, turn_after = np.abs(along), np.angle(along[following] / along, deg=True)
-    turn_before = turn_after[previous]
-    return facades[
-        (np.abs(turn_before - 45) < 20)
-        & (np.abs(turn_after - 45) < 20)
-        & (np.abs(turn_before + turn_after - 90) < 30)
-        & (length >= _CHAMFER_M[0])
-        & (length <= _CHAMFER_M[1])
-        & (np.minimum(length[previous], length[following]) > length / 2)
-    ]
+    start = facades[:, :2] @ (1, 1j)
+    along = start[following] - start
+    found, taken = [], np.zeros(len(facades), bool)
+    parts = np.flatnonzero(np.abs(along[previous]) > _CHAMFER_M[0] / 2)[:, None]
+    for _ in range(_CHAMFER_FACETS):
+        first, beyond = parts[:, 0], following[parts[:, -1]]
+        cut = start[beyond] - start[first]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            turn_in, turn_out = np.angle([cut / along[previous[first]], along[beyond] / cut], deg=True)
+            bulge = np.abs(((start[parts] - start[first, None]) / cut[:, None]).imag).max(axis=1, initial=0)
+        length = np.abs(cut)
+        possible = (length <= _CHAMFER_M[1]) & (bulge < _CHAMFER_BULGE) & ~taken[parts].any(axis=1)
+        fits = (
+            possible
+            & (np.abs(turn_in - 45) < 20)
+            & (np.abs(turn_out - 45) < 20)
+            & (np.abs(turn_in + turn_out - 90) < 30)
+            & (length >= _CHAMFER_M[0])
+            & (np.minimum(np.abs(along[previous[first]]), np.abs(along[beyond])) > length / 3)
+        )
+        found.append(np.hstack([facades[first[fits], :2], facades[beyond[fits], :2]]))
+        taken[parts[fits]] = True
+        parts = np.column_stack([parts, beyond])[(length <= _CHAMFER_M[1]) & (turn_in > 0) & ~fits]
+    return np.vstack(found)
 
 
 def _bridge_chamfers(corners: Corners, chamfers: NDArray[np.float64]) -> None:
-    """Let both ends of a chamfer see the two streets that it joins, rather than the crossing before it."""
+    """Let every corner of a chamfer see the two streets that it joins, rather than the crossing before it."""
     if not len(chamfers) or not len(corners.records):
         return
     place = corners.records["x"] + 1j * corners.records["y"]
-    order = np.argsort(place)
-    wanted = chamfers.reshape(-1, 2, 2) @ (1, 1j)
-    # Simplifying keeps vertices where they are, so each end is a corner to within the mesh's snapping.
-    low, high = (np.searchsorted(place[order].real, wanted.real + margin) for margin in (-0.02, 0.02))
-    for ends, lows, highs in zip(wanted, low, high, strict=True):
-        nearby = [order[a:b] for a, b in zip(lows, highs, strict=True)]
-        found = [near[np.abs(place[near] - end) < 0.02] for near, end in zip(nearby, ends, strict=True)]
-        if not (len(found[0]) and len(found[1])):
+    order = np.argsort(place.real)
+    reach = _CHAMFER_BULGE * _CHAMFER_M[1]
+    west, east = np.sort(chamfers[:, ::2], axis=1).T
+    low, high = np.searchsorted(place.real[order], [west - reach, east + reach])
+    for (start, end), a, b in zip(chamfers.reshape(-1, 2, 2) @ (1, 1j), low, high, strict=True):
+        local = (place[order[a:b]] - start) / (end - start)
+        # Simplifying keeps vertices where they are, so each end is a corner to within the mesh's snapping.
+        snap = 0.02 / abs(end - start)
+        on_it = (np.abs(local.real - 0.5) < 0.5 + snap) & (np.abs(local.imag) < _CHAMFER_BULGE)
+        members, local = order[a:b][on_it], local[on_it]
+        ends = [members[np.abs(local - share) < snap] for share in (0, 1)]
+        if not (len(ends[0]) and len(ends[1])):
             continue
-        start, end = found[0][0], found[1][0]
-        for corner, other, hand in ((start, end, LEFT), (end, start, RIGHT)):
-            flank, offset = corners.flanks[corner, hand], place[other] - place[corner]
+        for other, hand in ((ends[0][0], RIGHT), (ends[1][0], LEFT)):
+            rest = members[members != other]
             for name in ("dx", "dy", "width", "canyon"):
-                flank[name] = corners.flanks[other, hand][name]
-            flank["anchor_x"], flank["anchor_y"] = offset.real, offset.imag
-            corners.records["chamfered"][corner] = 1
+                corners.flanks[name][rest, hand] = corners.flanks[other, hand][name]
+            offset = place[other] - place[rest]
+            corners.flanks["anchor_x"][rest, hand] = offset.real
+            corners.flanks["anchor_y"][rest, hand] = offset.imag
+        corners.records["chamfered"][members] = 1
 
 
 @kernel
