@@ -20,11 +20,14 @@ if TYPE_CHECKING:
     from geoprop.api.demo import demo as demo
     from geoprop.api.demo import sample_city as sample_city
     from geoprop.api.download import download as download
+    from geoprop.api.explain import explain as explain
     from geoprop.api.inspection import inspect as inspect
     from geoprop.api.links import links as links
+    from geoprop.api.morphology import morphology as morphology
     from geoprop.api.results import Coverage as Coverage
     from geoprop.api.results import Sharing as Sharing
     from geoprop.api.sharing import sharing as sharing
+    from geoprop.api.streets import streets as streets
     from geoprop.city import City as City
     from geoprop.errors import DataWarning as DataWarning
     from geoprop.errors import GeopropError as GeopropError
@@ -70,6 +73,9 @@ _EXPORTS = {
     "channel_links": "geoprop.api.channel",
     "channel_paths": "geoprop.api.channel",
     "plot_channel": "geoprop.plot.channel",
+    "explain": "geoprop.api.explain",
+    "morphology": "geoprop.api.morphology",
+    "streets": "geoprop.api.streets",
 }
 _SUBPACKAGES = ("channel", "models")
 

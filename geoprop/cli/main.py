@@ -23,6 +23,9 @@ COMMANDS = {
     "sharing": "Map where an interferer exceeds a victim's permitted level.",
     "channel": "Give the delay and angular spreads at each receiver, or its paths.",
     "calibrate": "Fit a correction to a drive test, and say how much it helps.",
+    "explain": "Give the reasons for one link's loss, in words and a picture.",
+    "morphology": "Map the classes of building height and density over a city.",
+    "streets": "Write the streets and crossings found between the buildings.",
     "inspect": "Say what was understood of a buildings file.",
     "download": "Fetch buildings and streets from OpenStreetMap.",
 }

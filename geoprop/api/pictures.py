@@ -1,0 +1,61 @@
+"""What the results that describe a city or a link have in common."""
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geoprop._files import PathLike, atomic_output, check_output
+from geoprop.city import City
+from geoprop.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PICTURES = (".png", ".pdf", ".svg")
+
+
+class Pictured(ABC):
+    """A result that prints as text, and shows as a picture in a notebook."""
+
+    @abstractmethod
+    def _figure(self) -> Any:
+        """A figure that pyplot does not know."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self._figure().savefig(picture, format="png", dpi=90)
+        return picture.getvalue()
+
+    def _save_picture(self, path: PathLike, overwrite: bool) -> None:
+        with atomic_output(path, overwrite) as scratch:
+            self._figure().savefig(scratch)
+
+
+def pyplot_axes() -> "Axes":
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(9, 7.5), layout="constrained")[1]
+
+
+def checked_format(path: PathLike, suffixes: Sequence[str], overwrite: bool) -> str:
+    """The suffix of an output that can be written. Call it before long work."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in suffixes:
+        raise InputError(
+            f"Cannot save this as {Path(path).name!r}. End the name in one of: {', '.join(suffixes)}."
+        )
+    check_output(path, overwrite)
+    return suffix
+
+
+def check_built(city: City, things: str) -> None:
+    if not isinstance(city, City):
+        raise InputError(
+            f"Cannot find {things} in a {type(city).__name__}. Give it to geoprop.read_city first."
+        )
+    if city.buildings.empty:
+        raise InputError(
+            f"The city has no buildings to find {things} from. Give footprints or a height raster."
+        )

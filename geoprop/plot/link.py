@@ -1,0 +1,225 @@
+"""One link in plan and in profile, beside its text."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
+
+from geoprop.field import Field
+from geoprop.io import palettes
+from geoprop.plot.maps import draw_city, draw_polygons, draw_sites
+from geoprop.prediction.account import Route
+from geoprop.prediction.grid import Bounds
+from geoprop.prediction.reasons import Reasons
+
+SIZE_INCHES = (16, 10)
+_PLAN, _PROFILE = (0.04, 0.35, 0.52, 0.615), (0.04, 0.055, 0.52, 0.235)  # of the figure
+_TEXT_LEFT = 0.575
+_RAY, _ROUTE, _WIDTH, _TREES, _CROSSED = "#c2364f", "#1f66b0", "#b45f06", "#6aa84f", "#b9b4ab"
+_LABEL: dict[str, Any] = {
+    "fontsize": 9,
+    "zorder": 6,
+    "textcoords": "offset points",
+    "path_effects": [withStroke(linewidth=3, foreground="white")],
+}
+_KEY: dict[str, Any] = {"fontsize": 8.5, "frameon": False, "loc": "lower right", "bbox_to_anchor": (1, 1)}
+_KEY |= {"ncols": 6, "borderaxespad": 0.1, "columnspacing": 1.2}
+_CANOPY_PIXELS = 500
+_PAST_CORNER_M = 8.0
+
+
+def draw_link(figure: Figure, reasons: Reasons, text: str) -> None:
+    _draw_plan(figure.add_axes(_PLAN), reasons)
+    _draw_profile(figure.add_axes(_PROFILE), reasons)
+    lines = text.splitlines()
+    width_pt, height_pt = figure.get_size_inches() * 72
+    size = min(
+        (0.995 - _TEXT_LEFT) * width_pt / (0.605 * max(map(len, lines))), 0.68 * height_pt / len(lines), 9.5
+    )
+    figure.text(
+        _TEXT_LEFT, 0.98, text, family="monospace", size=size, va="top", linespacing=1.4, parse_math=False
+    )
+
+
+def _ends(reasons: Reasons) -> tuple[complex, complex]:
+    return complex(reasons.placed.x, reasons.placed.y), complex(*reasons.receiver[:2])
+
+
+def _crossed(reasons: Reasons) -> tuple[Any, shapely.LineString]:
+    """The buildings under the straight path, and that path."""
+    line = shapely.LineString([(end.real, end.imag) for end in _ends(reasons)])
+    buildings = reasons.network.city.buildings
+    return buildings.iloc[buildings.sindex.query(line, predicate="intersects")], line
+
+
+def _line(ax: Axes, places: Any, *style: str, zorder: float = 2.5, **more: Any) -> None:
+    ax.plot(np.real(places), np.imag(places), *style, zorder=zorder, **more)
+
+
+def _label(ax: Axes, text: str, place: complex, side: complex, colour: str) -> None:
+    """Text beside a place, on the side that a unit vector points to."""
+    ha = "left" if side.real > 0.4 else "right" if side.real < -0.4 else "center"
+    va = "bottom" if side.imag > 0.4 else "top" if side.imag < -0.4 else "center"
+    ax.annotate(
+        text, (place.real, place.imag), (7 * side.real, 7 * side.imag), ha=ha, va=va, color=colour, **_LABEL
+    )
+
+
+def _unit(step: complex) -> complex:
+    return step / abs(step) if step else 1
+
+
+def _draw_plan(ax: Axes, reasons: Reasons) -> None:
+    city, routes = reasons.network.city, reasons.account.routes
+    site, receiver = _ends(reasons)
+    paths = [route.vertices @ (1, 1j) for route in routes]
+    bounds = _framed(np.concatenate([[site, receiver], *paths]), ax.bbox.width / ax.bbox.height)
+    draw_city(ax, city, bounds)
+    crossed = _crossed(reasons)[0].geometry.to_numpy()
+    draw_polygons(ax, crossed, facecolor=_CROSSED, edgecolor=palettes.BUILDING_EDGE, linewidth=0.6)
+    if city.canopy is not None:
+        _draw_canopy(ax, city.canopy, bounds)
+    _line(ax, [site, receiver], "--", color=_RAY, linewidth=1.4, label="straight path")
+    for rank, path in enumerate(paths):
+        label = ("route 1", "other routes", None)[min(rank, 2)]
+        _line(ax, path, color=_ROUTE, linewidth=1 if rank else 2.2, alpha=0.5 if rank else 1, label=label)
+    if routes and reasons.columns["turns"] >= 1:
+        _draw_turns(ax, reasons, routes[0])
+    facade = complex(*reasons.account.end)
+    if abs(facade - receiver) > 0.1:
+        _line(ax, [facade, receiver], ":", color=palettes.OUTLINE, label="entry")
+    _draw_width(
+        ax, reasons, "w", "street_width_m", site if reasons.account.link["reversed"] else facade, None
+    )
+    draw_sites(ax, [reasons.placed], bounds)
+    _line(ax, [receiver], "o", color=palettes.OUTLINE, markeredgecolor="white", markersize=8, zorder=4)
+    _label(ax, "site", site, _unit(site - receiver), palettes.OUTLINE)
+    _label(ax, "receiver", receiver, _unit(receiver - site), palettes.OUTLINE)
+    ax.set_title("Plan", loc="left", fontsize=11)
+    ax.legend(**_KEY)
+
+
+def _framed(places: NDArray[np.complex128], shape: float) -> Bounds:
+    """A box of this width over height, with room around the places."""
+    low, high = complex(places.real.min(), places.imag.min()), complex(places.real.max(), places.imag.max())
+    half_m = 0.58 * max((high - low).real / shape, (high - low).imag) + 20
+    south_west, north_east = (low + high) / 2 + np.array([-1, 1]) * half_m * (shape + 1j)
+    return south_west.real, south_west.imag, north_east.real, north_east.imag
+
+
+def _draw_canopy(ax: Axes, canopy: Field, bounds: Bounds) -> None:
+    x, y = np.meshgrid(np.linspace(*bounds[::2], _CANOPY_PIXELS), np.linspace(*bounds[1::2], _CANOPY_PIXELS))
+    ax.contourf(x, y, canopy.at(x, y), [1.0, np.inf], colors=_TREES, alpha=0.4, zorder=0.5)
+
+
+def _draw_turns(ax: Axes, reasons: Reasons, route: Route) -> None:
+    """The legs between the centres of the crossings, and the widths on either side of the first."""
+    vertices, centres, columns = route.vertices @ (1, 1j), route.centres @ (1, 1j), reasons.columns
+    turns = np.sort(np.argsort(-route.angles_deg)[: int(columns["turns"])])
+    _line(ax, centres[turns], "o", color=_ROUTE, markerfacecolor="white", zorder=4, label="crossing centres")
+    course = np.concatenate([vertices[:1], centres, vertices[-1:]])
+    _line(ax, course, ":", color=_ROUTE, linewidth=1)
+    stops = [0, *(turns[:2] + 1), len(course) - 1]
+    for number, (start, stop) in enumerate(itertools.pairwise(stops), 1):
+        longest = start + np.abs(np.diff(course[start : stop + 1])).argmax()
+        middle, side = course[longest : longest + 2].mean(), 1j * _unit(course[longest + 1] - course[longest])
+        side *= 1 if ((middle - course.mean()) / side).real >= 0 else -1
+        _label(ax, f"x{number} {columns[f'x{number}_m']:.0f} m", middle, side, _ROUTE)
+    centre = course[stops[1]]
+    clear_m = np.sort(np.abs(vertices[1:-1] - centre))[0] + _PAST_CORNER_M
+    legs = [course[stops[1] + step] - centre for step in (-1, 1)]
+    for name, leg in zip(("w1", "w2"), legs, strict=True):
+        _draw_width(ax, reasons, name, f"{name}_m", centre + _unit(leg) * min(clear_m, 0.7 * abs(leg)), leg)
+    corner = f"{columns['corner_angle_deg']:.0f}°, {columns['corner_shape']}"
+    _label(ax, corner, centre, -_unit(_unit(legs[0]) + _unit(legs[1])), _ROUTE)
+
+
+def _draw_width(
+    ax: Axes, reasons: Reasons, symbol: str, column: str, place: complex, leg: complex | None
+) -> None:
+    """A bar of the reported width across the street. Where the route finds none, it lies across the leg."""
+    width_m = reasons.columns[column]
+    if np.isfinite(width_m):
+        middle, across = reasons.street_at(place) or (place, 1j * _unit(leg or 0))
+        site, receiver = _ends(reasons)
+        across *= 1 if (((site + receiver) / 2 - middle) / across).real >= 0 else -1
+        bar = middle + across * width_m * np.array([-0.5, 0.5])
+        _line(ax, bar, color=_WIDTH, linewidth=2.2, solid_capstyle="butt", zorder=2.8)
+        _label(ax, f"{symbol} {width_m:.1f} m", bar[1], across, _WIDTH)
+
+
+def _draw_profile(ax: Axes, reasons: Reasons) -> None:
+    city, (site, receiver) = reasons.network.city, _ends(reasons)
+    length_m = max(abs(receiver - site), 0.01)
+    share = (1 - np.cos(np.linspace(0, np.pi, 800))) / 2  # closer at the ends, where the zone curves most
+    at, places = share * length_m, site + share * (receiver - site)
+    ground = np.zeros(len(at)) if city.terrain is None else city.terrain.at(places.real, places.imag)
+    heights = ground[[0, -1]] + (reasons.placed.site.height_m, reasons.receiver[2])
+    ray = np.interp(share, (0, 1), heights)
+    slant_m = np.hypot(length_m, heights[1] - heights[0])
+    radius = np.sqrt(reasons.solver.engine.radio.wavelength_m * slant_m * share * (1 - share))
+    radius *= slant_m / length_m if slant_m < 5 * length_m else 0  # as cut by the vertical
+
+    start, stop, roof = _roofs(reasons)
+    top = max((ray + radius).max(), roof.max(initial=-np.inf), ground.max())
+    base = ground.min() - 0.05 * (top - ground.min())
+    ax.bar(
+        start,
+        roof - base,
+        stop - start,
+        base,
+        align="edge",
+        color=_CROSSED,
+        edgecolor=palettes.BUILDING_EDGE,
+        lw=0.6,
+    )
+    covers = [
+        (city.canopy, "vegetation", _TREES),
+        (city.land_use and city.land_use.roof_height, "land use", _CROSSED),
+    ]
+    for field, name, colour in covers:
+        if field is not None and (cover := field.at(places.real, places.imag)).any():
+            ax.fill_between(at, ground, ground + cover, color=colour, alpha=0.4, linewidth=0, label=name)
+            top = max(top, (ground + cover).max())
+    ax.fill_between(at, base, ground, color="#8c7b66", linewidth=0, zorder=2)
+    ax.fill_between(
+        at, ray - radius, ray + radius, color=_RAY, alpha=0.25, lw=0, zorder=3, label="first Fresnel zone"
+    )
+    ax.plot(at, ray, "--", color=_RAY, linewidth=1.2, zorder=3, label="straight path")
+    if len(start) and np.isfinite(mean_m := reasons.columns["roof_height_m"]):
+        built = np.linspace(start.min(), stop.max(), 100)
+        label = f"hr {mean_m:.1f} m over l {reasons.columns['built_length_m']:.0f} m"
+        ax.plot(built, np.interp(built, at, ground) + mean_m, color=_WIDTH, linewidth=1.2, label=label)
+    ax.vlines([0, length_m], ground[[0, -1]], heights, color=palettes.OUTLINE, linewidth=1.2, zorder=4)
+    ax.scatter(
+        [0, length_m], heights, 45, [palettes.SITE_FILL, palettes.OUTLINE], edgecolor="white", zorder=5
+    )
+    margin_m = max(0.02 * length_m, 1.0)
+    ax.set(xlim=(-margin_m, length_m + margin_m), ylim=(base, top + 0.1 * (top - base)))
+    ax.set(
+        xlabel="Distance from the site (m)", ylabel="Height (m)" if city.terrain is None else "Elevation (m)"
+    )
+    ax.set_title("Profile", loc="left", fontsize=11)
+    ax.legend(**_KEY)
+
+
+def _roofs(reasons: Reasons) -> tuple[NDArray[np.float64], ...]:
+    """Where each stretch of roof under the straight path starts and stops, and its elevation."""
+    buildings, line = _crossed(reasons)
+    pieces, owner = shapely.get_parts(
+        shapely.intersection(buildings.geometry.to_numpy(), line), return_index=True
+    )
+    kept = shapely.length(pieces) > 0
+    ends = [
+        shapely.distance(shapely.get_point(pieces[kept], end), shapely.get_point(line, 0)) for end in (0, -1)
+    ]
+    return (
+        np.minimum(*ends),
+        np.maximum(*ends),
+        (buildings["ground_m"] + buildings["height_m"]).to_numpy()[owner[kept]],
+    )
