@@ -10,6 +10,7 @@ from geoprop.prediction.calibration import PARAMETERS
 from geoprop.prediction.fitting import Fit, Unknown, score
 
 _LISTED_GROUPS = 20
+_GROUP_FIGURES = ("offset_db", "bias_db", "rmse_db")
 _PREDICTIONS = {"before": "Before", "after": "After", "distance_only": "Distance only"}
 
 
@@ -23,16 +24,14 @@ class Report(dict[str, Any]):
             (label, *(f"{value:z.2f}" for value in self["scores"][name].values()))
             for name, label in _PREDICTIONS.items()
         ]
-        terms = [
-            (name, f"{value:+.3g} {PARAMETERS[name].unit}") for name, value in self["coefficients"].items()
-        ]
+        terms = [_term(name, value) for name, value in self["coefficients"].items()]
         lines = [
             f"Calibrated {self['model']} on {used:,} of {self['readings']:,} readings, as "
             f"{self['samples']:,} local samples{floor}.",
             f"Measured less predicted loss in dB, on {self['blocks']:,} held-out blocks of "
             f"{self['block_m']:g} m:",
             *_table([("", "bias", "spread", "RMSE"), *scores]),
-            *_table([("Correction", ""), *terms] if terms else []),
+            *_table([("Correction", "", ""), *terms] if terms else []),
             *self._groups(),
             "",
         ]
@@ -58,9 +57,6 @@ class Report(dict[str, Any]):
         return (
             _table([("Site", "samples", "unknown", "offset", "bias", "RMSE"), *rows[:_LISTED_GROUPS]]) + more
         )
-
-
-_GROUP_FIGURES = ("offset_db", "bias_db", "rmse_db")
 
 
 def report_of(readings: Readings, samples: pd.DataFrame, found: Fit) -> dict[str, Any]:
@@ -96,6 +92,12 @@ def _group(readings: Readings, own: pd.DataFrame, offset_db: float | None) -> di
         "unknown": Unknown(first["unknown"]).name.lower(),
         **{name: value and round(value, 2) for name, value in zip(_GROUP_FIGURES, figures, strict=True)},
     }
+
+
+def _term(name: str, coefficient: float) -> tuple[str, ...]:
+    parameter = PARAMETERS[name]
+    limited = coefficient in (parameter.least, parameter.most)
+    return name, f"{coefficient:+.3g} {parameter.unit}", "at its limit" * limited
 
 
 def _table(rows: list[tuple[str, ...]]) -> list[str]:

@@ -25,6 +25,7 @@ from geoprop.site import Site
 NEAREST_M = 10.0  # Closer to a site, an error of position swamps the reading.
 IMPLAUSIBLE_DB = 20.0  # A median error beyond this is a wrong link budget rather than a poor model.
 WILD_DB = 50.0
+FRINGE_M = 100.0  # The mapped area's edge is inferred from the last buildings, and roads run past them.
 
 _log = logging.getLogger("geoprop")
 
@@ -56,11 +57,11 @@ class Readings:
         )
         strangers = _listed(source["site_id"][numbers < 0])
         self._drop(numbers < 0, f"of sites that were not given ({strangers})", "")
-        self._locate()
+        self._locate(city)
         with progress("Solving links") as update:
             self.table = predict(Probe(city, self.sites, (), options, rx), self.table, update)
-        self._drop_flagged(Flag.OUTSIDE_DATA, "outside the mapped area", "Give the buildings of that area.")
-        self._drop_flagged(Flag.INDOOR, "inside buildings", "Check the positions, and the buildings' CRS.")
+        indoor = self.table["flags"] & Flag.INDOOR.value != 0
+        self._drop(indoor, "inside buildings", "Check the positions, and the buildings' CRS.")
         table = self.table
         table["measured_db"] = table["read_db"].fillna(table["budget_dbm"] - table["read_dbm"])
         table["group"] = table.groupby(["site", "campaign", table["read_db"].isna()]).ngroup()
@@ -134,23 +135,20 @@ class Readings:
         silent = self.table.groupby("group")["at_floor"].transform("all") & (self.table["unknown"] > 0)
         self._drop(silent, "of sites that were never above the noise floor", "Give a lower floor.")
 
-    def _locate(self) -> None:
+    def _locate(self, city: City) -> None:
         table = self.table
-        x, y, height_m = np.array([(p.x, p.y, p.site.height_m) for p in self.sites])[table["site"]].T
-        table = table.assign(
-            east_m=table["x"] - x, north_m=table["y"] - y, drop_m=height_m - table["height_m"]
-        )
+        x, y = np.array([(placed.x, placed.y) for placed in self.sites])[table["site"]].T
+        table = table.assign(east_m=table["x"] - x, north_m=table["y"] - y)
         self.table = table.assign(plan_m=np.hypot(table["east_m"], table["north_m"]))
         self._drop(
             ~(self.table["plan_m"] <= FAR_OUTSIDE_M),
             f"over {FAR_OUTSIDE_M / 1e3:g} km from their site",
             "Check that lon and lat are not swapped, and that x and y are in the buildings file's CRS.",
         )
+        mapped = shapely.contains_xy(city.mapped_area.buffer(FRINGE_M), self.table["x"], self.table["y"])
+        self._drop(~mapped, "outside the mapped area", "Give the buildings of that area.")
         near = self.table["plan_m"] < NEAREST_M
         self._drop(near, f"within {NEAREST_M:g} m of their site", "Give the receiver's position in each row.")
-
-    def _drop_flagged(self, flag: Flag, reason: str, cure: str) -> None:
-        self._drop(self.table["flags"] & flag.value != 0, reason, cure)
 
     def _drop(self, rows: Any, reason: str, cure: str) -> None:
         if rows.all():

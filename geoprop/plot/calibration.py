@@ -41,13 +41,14 @@ def draw_calibration(
         x, y = samples.geometry.x, samples.geometry.y
         on_map.scatter(x, y, 1.5 * size, tints, edgecolors="#00000055", linewidths=0.2, zorder=2)
         draw_sites(on_map, sites, bounds)
-        figures = "bias {bias_db:z.1f}, spread {spread_db:.1f}, RMSE {rmse_db:.1f} dB".format(**scores[stage])
+        bias_db, spread_db, rmse_db = scores[stage].values()
+        figures = f"bias {bias_db:z.1f}, spread {spread_db:.1f}, RMSE {rmse_db:.1f} dB"
         on_map.set_title(f"{stage.capitalize()}: {figures}", loc="left", fontsize=11)
         _draw_scatter(scatter, samples, stage, size)
     figure.colorbar(scale, ax=maps, label=palettes.title(_ERROR), shrink=0.7, extend="both")
     low, high = np.transpose([limits for ax in scatters for limits in (ax.get_xlim(), ax.get_ylim())])
     for ax in scatters:
-        ax.set(xlim=(low.min(), high.max()), ylim=(low.min(), high.max()), aspect="equal")
+        ax.set(xlim=(low.min(), high.max()), ylim=(low.min(), high.max()))
         ax.axline((0, 0), slope=1, color=palettes.OUTLINE, linewidth=0.8)
     return figure
 
@@ -59,12 +60,16 @@ def _draw_scatter(ax: Axes, samples: gpd.GeoDataFrame, stage: str, size: float) 
     if at_floor.any():
         label = "at the noise floor: at least this"
         ax.scatter(
-            predicted_db[at_floor], measured_db[at_floor], size, "#e08214", "^", linewidths=0, label=label
+            predicted_db[at_floor],
+            measured_db[at_floor],
+            size,
+            "#e08214",
+            marker="^",
+            linewidths=0,
+            label=label,
         )
         ax.legend(loc="upper left", frameon=False, fontsize=9, markerscale=1.5)
-    ax.set(
-        xlabel=f"Predicted loss {stage} (dB)", ylabel="Measured loss, less any fitted offset or pattern (dB)"
-    )
+    ax.set(xlabel=f"Predicted loss {stage} (dB)", ylabel="Measured loss, net of fitted offsets (dB)")
     ax.grid(linewidth=0.3)
 
 

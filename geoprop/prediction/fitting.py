@@ -19,9 +19,8 @@ LEAST_SAMPLES, LEAST_BLOCKS = 30, 5
 _TYPICAL_ERROR_DB = 6.0
 _CORRELATION_M = 50.0  # Samples closer than this share their shadowing, and together count as one.
 _FITTED_PERCENTILES = (1, 99)
-_BELOW_BEAM_DEG = (5.0, 25.0)  # from a usual downtilt to where a panel's side lobes take over
 # Standard deviations before any data: in dB, and in dB a decade for a site's own slope.
-_FREE, _HARMONIC, _BELOW_BEAM, _SITE_SLOPE = 1000.0, 8.0, 15.0, 10.0
+_FREE, _HARMONIC, _SITE_SLOPE = 1000.0, 8.0, 10.0
 
 Rows = NDArray[np.bool_]
 
@@ -129,10 +128,7 @@ class _Problem:
         azimuth = np.arctan2(values["east_m"], values["north_m"])
         for wave in (np.sin(azimuth), np.cos(azimuth), np.sin(2 * azimuth), np.cos(2 * azimuth)):
             basis |= _each(values["site"], aimed, wave, _HARMONIC)
-        depression_deg = np.degrees(np.arctan2(values["drop_m"], values["plan_m"]))
-        return basis | _each(
-            values["site"], aimed, np.interp(depression_deg, _BELOW_BEAM_DEG, (0, 1)), _BELOW_BEAM
-        )
+        return basis
 
     def _regress(self, basis: _Basis, loss_db: Floats, rows: Rows, limits: Any = ()) -> Floats:
         """The coefficients that best explain what the rows measured beyond `loss_db`."""
