@@ -21,7 +21,7 @@ import geoprop
 NANTES = Path(__file__).resolve().parent.parent / "data" / "nantes.parquet"
 RADIUS_M = 500
 KINDS = {"masts": 32.0, "street cells": 6.0}  # heights in metres
-FREQUENCIES_GHZ = (0.9, 3.5, 3.5, 28.0) * 2
+FREQUENCIES_GHZ = (0.9, 3.5, 3.5, 28.0) * 5
 
 
 def open_places(city: geoprop.City) -> Iterator[tuple[float, float]]:
@@ -68,8 +68,11 @@ def main() -> None:
             )
             differences.append(np.abs(other - one).ravel())
         median, high = np.nanpercentile(np.concatenate(differences), (50, 90))
-        each = ", ".join(f"{np.nanpercentile(difference, 90):.1f}" for difference in differences)
-        print(f"{kind}: median {median:.2f} dB, 90th percentile {high:.2f} dB (site by site: {each})")
+        each = np.array([np.nanpercentile(difference, 90) for difference in differences])
+        print(
+            f"{kind}: median {median:.2f} dB, 90th percentile {high:.2f} dB. Taken singly, "
+            f"{(each > 5).sum()} of {len(each)} sites exceed 5 dB there, the worst with {each.max():.1f} dB."
+        )
 
 
 if __name__ == "__main__":

@@ -106,14 +106,18 @@ def read_land_use(source: Any, city: Footprints, notes: list[str], classes: Any 
         order = np.argsort(-frame.area.to_numpy(), kind="stable")  # a park is drawn over its district
         shapes = zip(frame.geometry.to_numpy()[order], order.tolist(), strict=True)
         index = rasterio.features.rasterize(shapes, grid.shape, -1, transform=grid.transform, dtype="int32")
-    if (unclassed := np.mean(index < 0)) >= 0.01:
+    index = index.reshape(grid.shape)
+    wanted = np.ones(grid.shape, bool)
+    if len(city.buildings):  # Where they are mapped, they alone obstruct.
+        wanted = rasterio.features.geometry_mask([city.mapped_area], grid.shape, grid.transform)
+    if (unclassed := np.mean(wanted & (index < 0))) >= 0.01:
         notes.append(f"{name} gives no class to {unclassed:.0%} of the area, which was taken as open ground.")
-    values = np.vstack([table, CLASSES["open"]])[index.reshape(grid.shape)]
+    values = np.vstack([table, CLASSES["open"]])[np.where(wanted, index, -1)]
     return LandUse(as_field(values[..., 0], grid), as_field(values[..., 1], grid))
 
 
 def land_use_only(source: Any, crs: Any, window: Window | None, notes: list[str]) -> Footprints:
-    """A city with no buildings and no mapped area, placed where a land-use source is."""
+    """A city with no buildings, whose mapped area is the extent of a land-use source."""
     if is_raster(source):
         with open_raster(source) as dataset:
             own = source_crs(dataset.crs, crs, source_name(source), notes)
@@ -125,7 +129,9 @@ def land_use_only(source: Any, crs: Any, window: Window | None, notes: list[str]
             raise InputError(f"{source_name(source)} is empty. Check the export.")
     city_crs, area = locate(window, own, extent, source_name(source))
     buildings = gpd.GeoDataFrame({"height_m": [], "ground_m": []}, geometry=[], crs=city_crs)
-    return Footprints(buildings, own, shapely.Polygon(), area or project_bounds(extent, own, city_crs))
+    outline = shapely.box(*project_bounds(extent, own, city_crs))
+    area = area or outline.bounds
+    return Footprints(buildings, own, outline & shapely.box(*area), area)
 
 
 def _polygon_parameters(

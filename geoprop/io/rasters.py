@@ -244,8 +244,8 @@ def _trees(
         trees |= tree_crowns(surface, raised, pixel_m)
     elif known is None:
         notes.append(
-            f"{name} is too coarse to tell trees from roofs, so any trees in it became buildings. "
-            "Give --vegetation (vegetation=) to take them out."
+            f"{name} is too coarse or smooth to tell trees from roofs, so any trees in it became "
+            "buildings. Give --vegetation (vegetation=) to take them out."
         )
         return trees
     rough = "rough" if known is None else "rough or under the given canopy, which replaces them"

@@ -5,6 +5,7 @@ import shapely
 from rasterio.transform import Affine
 from scipy import ndimage
 
+import geoprop
 from geoprop.errors import InputError
 from geoprop.io import bands
 from geoprop.io.rasters import RasterOptions, is_raster, raster_buildings
@@ -179,6 +180,23 @@ def test_raising_everything_changes_nothing(tmp_path, given):
     assert high.ground_m.tolist() == pytest.approx((low.ground_m + 500).tolist(), abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::geoprop.errors.GeopropWarning")
+def test_links_see_the_true_street_and_no_datum(tmp_path):
+    heights = burn(footprints(blocks(size=50, count=2), 18, 17))
+    x, y = place([-105, 35, 105], [70, 70, -70], 17)
+    site = geoprop.Site(x=ORIGIN[0], y=ORIGIN[1], height_m=30, frequency_ghz=2)
+    tables = []
+    for lift in (0, 500):
+        surface = write_raster(tmp_path / "s.tif", heights + lift)
+        terrain = write_raster(tmp_path / "t.tif", heights * 0 + lift)
+        city = geoprop.read_city(surface, surface=True, terrain=terrain)
+        tables.append(geoprop.links(city, site, gpd.GeoDataFrame(geometry=shapely.points(x, y), crs=UTM)))
+    angles = np.degrees(np.arctan([70 / 105, 70 / 35, 70 / 105]))
+    assert tables[0].street_angle_deg.tolist() == pytest.approx(angles, abs=1)
+    assert tables[0].street_width_m.tolist() == pytest.approx([20] * 3, abs=0.5)
+    assert tables[1].loss_db.tolist() == pytest.approx(tables[0].loss_db.tolist(), abs=0.01)
+
+
 def test_a_hill_is_not_a_building(tmp_path):
     hill = 40 * np.exp(-((np.hypot(*local_xy()) / 100) ** 2))
     path = write_raster(tmp_path / "a.tif", hill + burn(footprints([shapely.box(60, 0, 90, 30)], 12)))
@@ -228,11 +246,9 @@ def test_truncated_files(tmp_path, size, words):
 
 
 def test_delft_agrees_with_its_3d_model():
-    from geoprop.io.city import read_city
-
     surface, terrain = (real_data(f"formats/rasters/delft_{name}.tif") for name in ("surface", "terrain"))
     found, city, _ = read(surface, surface=True, terrain=terrain)
-    model = read_city(real_data("formats/cityjson/delft.json")).buildings.union_all()
+    model = geoprop.read_city(real_data("formats/cityjson/delft.json")).buildings.union_all()
     assert (found.union_all() & model).area > 0.88 * model.area
     assert len(found) < 250
     canal_trees = [85031, 84982], [447576, 447622]

@@ -1,11 +1,13 @@
 """Terrain, vegetation and land use around a vector city."""
 
+import geopandas as gpd
 import numpy as np
 import pyproj
 import pytest
 import shapely
 from rasterio.transform import Affine
 
+import geoprop
 from geoprop.errors import InputError
 from geoprop.io.footprints import Footprints
 from geoprop.io.land_use import land_use_only, read_land_use
@@ -80,7 +82,7 @@ def test_tree_table(tmp_path):
 
 
 def parameters(land_use):
-    return [field.at(*place([-80, 80], [0, 0])).tolist() for field in land_use]
+    return [field.at(*place([-130, 130], [0, 0])).tolist() for field in land_use]
 
 
 def test_land_use_codes_of_a_raster(tmp_path):
@@ -98,11 +100,27 @@ def test_land_use_codes_of_a_raster(tmp_path):
         read_land_use(path, CITY, [], {111: "town"})
 
 
+def test_land_use_yields_to_mapped_buildings(tmp_path):
+    path = write_raster(tmp_path / "use.tif", np.full((SIZE, SIZE), 3, "uint8"))
+    assert read_land_use(path, CITY, []).roof_height.at(*place([0, 70, 120], [0] * 3)).tolist() == [0, 0, 21]
+
+
+@pytest.mark.filterwarnings("ignore::geoprop.errors.GeopropWarning")
+def test_links_over_land_use_alone():
+    zones = footprints([shapely.box(-900, -900, 0, 900), shapely.box(0, -900, 900, 900)], 0)
+    city = geoprop.read_city(None, land_use=zones.assign(landuse=["open", "dense_urban"]))
+    site = geoprop.Site(x=ORIGIN[0], y=ORIGIN[1], height_m=30, frequency_ghz=2)
+    points = gpd.GeoDataFrame(geometry=shapely.points(*place([-500, 500], [0, 0])), crs=UTM)
+    field, town = geoprop.links(city, site, points).itertuples()
+    assert (field.los, town.los) == (True, False)
+    assert (town.roof_height_m, town.building_separation_m) == pytest.approx((21, 40), abs=0.5)
+
+
 def test_land_use_polygons_alone():
-    zones = footprints([shapely.box(50, -30, 110, 30), shapely.box(-200, -200, 200, 200)], 0)
+    zones = footprints([shapely.box(100, -30, 160, 30), shapely.box(-200, -200, 200, 200)], 0)
     zones["landuse"] = ["park", "Dense urban"]
     city = land_use_only(zones, None, None, [])
-    assert (len(city.buildings), city.mapped_area.is_empty, city.buildings.crs) == (0, True, UTM)
+    assert (len(city.buildings), city.mapped_area.area, city.buildings.crs) == (0, 400**2, UTM)
     assert parameters(read_land_use(zones, city, [])) == [[21, 0], [40, 50]]
     with pytest.raises(InputError, match="no land-use classes"):
         read_land_use(zones.drop(columns="landuse"), city, [])
