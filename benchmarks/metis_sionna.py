@@ -125,9 +125,7 @@ def compare(ours: np.ndarray, theirs: np.ndarray) -> None:
             np.abs(20 * np.log10(np.abs(ratio))).max(),
             np.abs(np.angle(ratio, deg=True)).max(),
         )
-        print(
-            f"Largest difference in {name}, over {heard.sum()} paths: {decibels:.3f} dB, {degrees:.2f} degrees"
-        )
+        print(f"{name}, {heard.sum()} paths, at most: {decibels:.3f} dB, {degrees:.2f} degrees")
         worst_db = max(worst_db, decibels)
     if any(alone) or worst_db > LIMIT_DB:
         raise SystemExit(f"The paths do not all match within {LIMIT_NS} ns and {LIMIT_DB} dB.")

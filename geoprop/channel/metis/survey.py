@@ -47,6 +47,8 @@ WAY = record(
 _HEAD_M, _RUN_M = 2.0, 200.0
 # and if fewer than this many shorter ones, from much the same direction, lose less.
 _RIVALS, _SAME_DIRECTION = 2, math.cos(math.radians(30))
+# Among detached houses the ways multiply at each corner, so beyond this many a new one must gain 6 dB.
+_CROWD = 4
 _FAINTEST = 1e4  # Berg's distance over the true one: 80 dB
 
 
@@ -212,7 +214,9 @@ def _spread_ways(
             for other in onward[state[c, 1] : state[c, 2]]:
                 new = waiting[waiting_count]
                 new.corner, new.before = other, count - 1
-                if _extend(scene, radio, site, way, new):
+                if _extend(scene, radio, site, way, new) and not _outdone(
+                    scene, site, new, ways, older, state[other, 0]
+                ):
                     heapq.heappush(heap, (new.along, waiting_count))
                     waiting_count += 1
     return ways[:count], sightings[:sighting_count]
@@ -250,23 +254,24 @@ def _extend(scene: Scene, radio: Radio, site: Eye, way: Record, new: Record) -> 
 def _outdone(
     scene: Scene, site: Eye, way: Record, ways: Records, older: NDArray[np.int64], rival_index: int
 ) -> bool:
-    """Whether enough of the ways that its corner has passed on serve as well and lose less."""
+    """Whether enough of the ways that its corner has passed on make this one needless."""
     corner = scene.corners[way.corner]
     head = ground_at(scene, corner.x, corner.y) + _HEAD_M - site.z
     x, y = corner.x - way.from_x, corner.y - way.from_y
-    rivals = 0
+    rivals, earlier, least = 0, 0, math.inf
     while rival_index >= 0 and rivals < _RIVALS:
         rival = ways[rival_index]
         rival_index = older[rival_index]
-        if rival.along > way.along - 1e-6 or rival.berg_d > way.berg_d or rival.berg_k > way.berg_k:
-            continue
-        if rival.mirror >= 0 and way.mirror < 0:  # Berg's distance leaves out what the mirror takes.
-            continue
-        here, later = head / rival.along, head / (rival.along + _RUN_M)
-        if rival.lowest > max(way.lowest, min(here, later)):
-            continue
-        if rival.highest < min(way.highest, max(here, later)):
-            continue
         u, v = corner.x - rival.from_x, corner.y - rival.from_y
-        rivals += x * u + y * v > _SAME_DIRECTION * norm(x, y) * norm(u, v)
-    return rivals >= _RIVALS
+        if rival.along > way.along - 1e-6 or x * u + y * v < _SAME_DIRECTION * norm(x, y) * norm(u, v):
+            continue
+        earlier, least = earlier + 1, min(least, rival.berg_d + rival.berg_k * _RUN_M)
+        here, later = head / rival.along, head / (rival.along + _RUN_M)
+        rivals += (
+            rival.berg_d <= way.berg_d
+            and rival.berg_k <= way.berg_k
+            and (rival.mirror < 0 or way.mirror >= 0)  # Berg's distance leaves out what a mirror takes.
+            and rival.lowest <= max(way.lowest, min(here, later))
+            and rival.highest >= min(way.highest, max(here, later))
+        )
+    return rivals >= _RIVALS or (earlier >= _CROWD and 2 * (way.berg_d + way.berg_k * _RUN_M) > least)
