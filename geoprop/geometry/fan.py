@@ -10,7 +10,7 @@ from geoprop.geometry.plane import cross, norm, segment_distance
 from geoprop.geometry.walls import Prisms, building_at
 
 _BINS = 2048
-_BESIDE_M = 1.5  # a neighbour within this distance closes the way round a building's side
+
 
 # Coordinates are relative to the antenna, and a wall runs anticlockwise about it. `entering` is 1 or -1.
 _WALL = np.dtype(
@@ -24,10 +24,6 @@ _WALL = np.dtype(
     ],
     align=True,
 )
-# A building's outline as seen from the antenna: the unit directions of its two sides, and the roof beside each.
-_SILHOUETTE = np.dtype(
-    [(name, np.float32) for name in ("right_x", "right_y", "right_top", "left_x", "left_y", "left_top")]
-)
 
 
 class Fan(NamedTuple):
@@ -39,7 +35,6 @@ class Fan(NamedTuple):
     walls: NDArray[np.void]
     first: NDArray[np.int32]  # per bin, into `members`
     members: NDArray[np.int32]
-    silhouettes: NDArray[np.void]
     beneath: int  # the building under the antenna, or -1
     beneath_top: float
     beneath_ground: float
@@ -50,15 +45,13 @@ def build_fan(prisms: Prisms, x: float, y: float, z: float, reach_m: float) -> F
     low, high = prisms.bounds[:, :2] - (x, y), prisms.bounds[:, 2:] - (x, y)
     buildings = np.flatnonzero(np.hypot(*np.maximum(np.maximum(low, -high), 0).T) <= reach_m)
     walls = np.empty(np.diff(prisms.first_wall)[buildings].sum(), _WALL)
-    silhouettes = np.empty(len(buildings), _SILHOUETTE)
-    under = _gather(prisms, buildings, (x, y, z), walls, silhouettes)
+    under = _gather(prisms, buildings, (x, y, z), walls)
     walls = walls.take(np.argsort(walls["near"]))
     first, members = _fill_bins(walls)
-    beneath = int(np.searchsorted(buildings, under)) if under >= 0 else -1
     top, ground = (
         float(np.float32(level[under] - z)) if under >= 0 else 0.0 for level in (prisms.top, prisms.ground)
     )
-    return Fan(x, y, z, walls, first, members, silhouettes, beneath, top, ground, int(np.diff(first).max()))
+    return Fan(x, y, z, walls, first, members, under, top, ground, int(np.diff(first).max()))
 
 
 @kernel
@@ -71,26 +64,15 @@ def bin_of(x: float, y: float) -> int:
 
 @kernel
 def _gather(
-    prisms: Prisms,
-    buildings: NDArray[np.int64],
-    antenna: tuple[float, float, float],
-    walls: NDArray[np.void],
-    silhouettes: NDArray[np.void],
+    prisms: Prisms, buildings: NDArray[np.int64], antenna: tuple[float, float, float], walls: NDArray[np.void]
 ) -> int:
+    """Fill `walls`, and return the building under the antenna."""
     x, y, z = antenna
     count = 0
-    for number in range(len(buildings)):
-        building = buildings[number]
-        first, last = prisms.first_wall[building], prisms.first_wall[building + 1]
-        right_x = left_x = prisms.walls[first, 0] - x
-        right_y = left_y = prisms.walls[first, 1] - y
-        for index in range(first, last):
+    for building in buildings:
+        for index in range(prisms.first_wall[building], prisms.first_wall[building + 1]):
             ax, ay = prisms.walls[index, 0] - x, prisms.walls[index, 1] - y
             bx, by = prisms.walls[index, 2] - x, prisms.walls[index, 3] - y
-            if cross(ax, ay, right_x, right_y) > 0:
-                right_x, right_y = ax, ay
-            if cross(ax, ay, left_x, left_y) < 0:
-                left_x, left_y = ax, ay
             wall = walls[count]
             wall["entering"] = 1 if cross(ax, ay, bx, by) < 0 else -1
             if wall["entering"] > 0:
@@ -98,25 +80,8 @@ def _gather(
             wall["ax"], wall["ay"], wall["bx"], wall["by"] = ax, ay, bx, by
             wall["near"] = segment_distance(0.0, 0.0, ax, ay, bx, by) * (1 - 1e-6)
             wall["top"], wall["ground"] = prisms.top[building] - z, prisms.ground[building] - z
-            wall["building"] = number
+            wall["building"] = building
             count += 1
-        surrounds = False
-        for index in range(count - (last - first), count):
-            ax, ay = walls[index]["ax"], walls[index]["ay"]
-            surrounds |= cross(ax, ay, right_x, right_y) > 0 or cross(ax, ay, left_x, left_y) < 0
-        outline = silhouettes[number]
-        size = norm(right_x, right_y)
-        outline["right_x"], outline["right_y"] = right_x / size, right_y / size
-        beside = building_at(
-            prisms, x + right_x + _BESIDE_M * right_y / size, y + right_y - _BESIDE_M * right_x / size
-        )
-        outline["right_top"] = np.inf if surrounds else prisms.top[beside] - z if beside >= 0 else -np.inf
-        size = norm(left_x, left_y)
-        outline["left_x"], outline["left_y"] = left_x / size, left_y / size
-        beside = building_at(
-            prisms, x + left_x - _BESIDE_M * left_y / size, y + left_y + _BESIDE_M * left_x / size
-        )
-        outline["left_top"] = np.inf if surrounds else prisms.top[beside] - z if beside >= 0 else -np.inf
     return building_at(prisms, x, y)
 
 

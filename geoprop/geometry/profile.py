@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import inline, kernel
+from geoprop._threads import for_slices
 from geoprop.geometry.fan import Fan, bin_of, meeting
 from geoprop.geometry.ground import Ground, Point, cell_value, find_hills
 from geoprop.geometry.plane import cross, mix, norm, sample
+from geoprop.geometry.walls import Prisms, building_at
 
 _TOUCHING_M = 1.0  # buildings closer than this along the path are one row
+_BESIDE_M = 1.5  # a neighbour within this distance closes the way round a building's side
 _WHOLE_ROW_M = 6.0  # a row that is crossed for less counts in proportion
 MOST_CLUTTER_WALLS = 1024
 
@@ -53,6 +56,44 @@ class Shadow(NamedTuple):
     height: float
     bluntness: float  # 1 for a single edge; more, the further apart the horizons are
     hill_detour: float  # the detour over the terrain alone
+
+
+class Sides(NamedTuple):
+    """The buildings' vertices as rows of x, y and the elevation of a roof that adjoins there, or -inf."""
+
+    vertices: NDArray[np.float64]
+    first: NDArray[np.int64]  # per building
+
+
+def find_sides(prisms: Prisms) -> Sides:
+    sides = Sides(
+        np.column_stack([prisms.walls[:, :2], np.full(len(prisms.walls), -np.inf)]), prisms.first_wall
+    )
+    for_slices(lambda part: _find_neighbours(prisms, sides, part.start, part.stop), len(prisms.top), 4096)
+    return sides
+
+
+@kernel
+def _find_neighbours(prisms: Prisms, sides: Sides, first: int, last: int) -> None:
+    for building in range(first, last):
+        start, stop = prisms.first_wall[building], prisms.first_wall[building + 1]
+        for wall in range(start, stop):
+            ax, ay, bx, by = (
+                prisms.walls[wall, 0],
+                prisms.walls[wall, 1],
+                prisms.walls[wall, 2],
+                prisms.walls[wall, 3],
+            )
+            length = norm(bx - ax, by - ay)
+            out_x, out_y, inset = (
+                _BESIDE_M * (by - ay) / length,
+                _BESIDE_M * (ax - bx) / length,
+                min(0.5, 1 / length),
+            )
+            for vertex, share in ((wall, inset), (wall + 1 if wall + 1 < stop else start, 1 - inset)):
+                beside = building_at(prisms, mix(ax, bx, share) + out_x, mix(ay, by, share) + out_y)
+                if beside >= 0:
+                    sides.vertices[vertex, 2] = max(sides.vertices[vertex, 2], prisms.top[beside])
 
 
 @kernel
@@ -186,38 +227,55 @@ def measure_rows(
 
 
 @kernel
-def find_shadow(fan: Fan, ground: Ground, end: Point, crossings: NDArray[np.void]) -> Shadow:
+def find_shadow(fan: Fan, sides: Sides, ground: Ground, end: Point, crossings: NDArray[np.void]) -> Shadow:
     """An obstacle counts as no higher above the ray than the way round its side is far."""
     distance = max(norm(end.x - fan.x, end.y - fan.y), 1e-6)
     dx, dy, slope = (end.x - fan.x) / distance, (end.y - fan.y) / distance, (end.z - fan.z) / distance
     hills = find_hills(ground.terrain, Point(fan.x, fan.y, fan.z), end)
     start_slope, end_slope, sharpest = hills
-    for index in range(len(crossings)):
+    building, way_round = -1, np.inf
+    for index in range(
+        -min(len(crossings), 1), len(crossings) - 1
+    ):  # The last wall first: it tends to be a horizon.
         crossing = crossings[index]
         near, far = crossing["at"], distance - crossing["at"]
         height = crossing["top"] - slope * near
-        if height <= 0:
-            if sharpest < 0 and near > 0:
-                sharpest = max(sharpest, -height * height / (near * far))
-        elif (
-            height > start_slope * near or height > end_slope * far or height * height > sharpest * near * far
+        if (
+            (height > start_slope * near)
+            | (height > end_slope * far)
+            | (height * abs(height) > sharpest * near * far)
         ):
             near = max(near, 1e-3)
-            if crossing["building"] >= 0:
-                outline = fan.silhouettes[crossing["building"]]
-                right = near * cross(np.float64(outline["right_x"]), np.float64(outline["right_y"]), dx, dy)
-                left = near * cross(dx, dy, np.float64(outline["left_x"]), np.float64(outline["left_y"]))
-                right = max(right, 1e-6) + max(outline["right_top"] - slope * near, 0.0)
-                left = max(left, 1e-6) + max(outline["left_top"] - slope * near, 0.0)
-                height = min(height, right, left)
+            if height > 0 and crossing["building"] >= 0:
+                if crossing["building"] != building:
+                    building = np.int64(crossing["building"])
+                    way_round = _way_round(sides, building, fan, dx, dy, slope)
+                height = min(height, way_round)
             start_slope, end_slope = max(start_slope, height / near), max(end_slope, height / far)
-            sharpest = max(sharpest, height * height / (near * far))
+            sharpest = max(sharpest, height * abs(height) / (near * far))
     hill_detour = _detour(hills.start_slope, hills.end_slope, hills.sharpest, distance, slope)
     detour = _detour(start_slope, end_slope, sharpest, distance, slope)
     if sharpest <= 0:
         return Shadow(True, detour, distance / 2, 0.0, 1.0, hill_detour)
     at = distance * end_slope / (start_slope + end_slope)
     return Shadow(False, detour, at, start_slope * at, start_slope * end_slope / sharpest, hill_detour)
+
+
+@inline
+def _way_round(sides: Sides, building: int, fan: Fan, dx: float, dy: float, slope: float) -> float:
+    """How far the nearer side of a building is from the ray, plus the climb over any roof that adjoins it."""
+    vertices = sides.vertices
+    left = right = 1e-6
+    leftmost = rightmost = sides.first[building]
+    for vertex in range(sides.first[building], sides.first[building + 1]):
+        offset = cross(dx, dy, vertices[vertex, 0] - fan.x, vertices[vertex, 1] - fan.y)
+        leftmost, rightmost = vertex if offset > left else leftmost, vertex if -offset > right else rightmost
+        left, right = max(left, offset), max(right, -offset)
+    way = np.inf
+    for vertex, offset in ((leftmost, left), (rightmost, right)):
+        along = dx * (vertices[vertex, 0] - fan.x) + dy * (vertices[vertex, 1] - fan.y)
+        way = min(way, offset + max(vertices[vertex, 2] - fan.z - slope * along, 0.0))
+    return way
 
 
 @kernel

@@ -26,15 +26,16 @@ ASIDE_M = 0.3  # a corner is looked for this far out, clear of the outline's sim
 METRES_PER_DEGREE = 4.0
 RIVAL_M = 120.0  # a route that costs this much more than the best is dropped
 MOST_ROUTES = 4
-SAME_COST_M, _SAME_DEG = 10.0, 2.0  # a corner is not visited again for a smaller gain
+_SAME_COST_M, _SAME_DEG = 10.0, 2.0  # a corner is not visited again for a smaller gain
 _BEAM_DEPTH = 4096
 
 # A corner as one route reaches it. Coordinates are relative to the antenna. `slack` is the angle that is
-# left to turn before the wall; `earlier` is the previous visit to the same corner and hand.
+# left to turn before the wall; `earlier` is the previous visit to the same corner and hand. Of the routes with one
+# `key`, a receiver takes only the cheapest.
 _VISIT = np.dtype(
     [(name, float) for name in ("x", "y")]
     + [(name, np.float32) for name in ("dx", "dy", "cost", "slack", "foliage")]
-    + [(name, np.int32) for name in ("corner", "hand", "parent", "earlier")]
+    + [(name, np.int32) for name in ("corner", "hand", "parent", "earlier", "key")]
 )
 # The part of a triangle that a visit sees, between two directions. No point in it costs less than `least`.
 _BEAM = np.dtype(
@@ -44,7 +45,7 @@ _BEAM = np.dtype(
 _PENDING = np.dtype(
     [(name, float) for name in ("right_x", "right_y", "left_x", "left_y")] + [("edge", np.int64)]
 )
-CHOICE = np.dtype([("cost", float), ("visit", np.int64)])
+CHOICE = np.dtype([("cost", float), ("visit", np.int64), ("key", np.int64)])
 
 
 class Routes(NamedTuple):
@@ -54,10 +55,24 @@ class Routes(NamedTuple):
     first_beam: NDArray[np.int32]
 
 
+class Origin(NamedTuple):
+    """Routes count as different if they differ in the corner next to Station 2.
+
+    So where this antenna is Station 2, each corner that it sees keeps its own tree of routes, and receivers
+    get the very routes that a search from them would find. Those receivers need no beams.
+    """
+
+    fan: Fan
+    spot: Spot  # on open ground; its triangle is -1 on a roof
+    reach_m: float
+    is_station_2: bool
+
+
 class _Search(NamedTuple):
     x: float
     y: float
     limit: float
+    by_root: bool
     visits: NDArray[np.void]
     latest: NDArray[np.int32]  # the last visit to each corner and hand
     cheapest: NDArray[np.float32]  # per corner: the cost and the direction of the best arrival so far
@@ -67,10 +82,8 @@ class _Search(NamedTuple):
     counts: NDArray[np.int64]  # of beams, and of corners seen by the present visit
 
 
-def search_routes(
-    mesh: Mesh, corners: Corners, ground: Ground, fan: Fan, start: Spot, reach_m: float
-) -> Routes:
-    """`start` is the antenna's place on open ground; its triangle is -1 on a roof."""
+def search_routes(mesh: Mesh, corners: Corners, ground: Ground, origin: Origin) -> Routes:
+    fan, start, reach_m, by_root = origin
     limit = reach_m + ROUTE_MARGIN_M
     nearby = np.flatnonzero(np.hypot(corners.records["x"] - fan.x, corners.records["y"] - fan.y) <= limit)
     seeds = nearby[: _keep_lit(mesh, corners, ground, fan, start, nearby)]
@@ -80,6 +93,7 @@ def search_routes(
             fan.x,
             fan.y,
             limit,
+            by_root,
             np.empty(room, _VISIT),
             np.full((len(corners.records), 2), -1, np.int32),
             np.full((len(corners.records), 3), np.inf, np.float32),
@@ -190,13 +204,15 @@ def _weigh(corners: Corners, search: _Search, index: int, corner: int, parent: i
         return index
     flank = corners.flanks[corner, hand]
     slack = angle_between(dx, dy, np.float64(flank["wall_x"]), np.float64(flank["wall_y"]))
+    key = search.visits[parent]["key"] if search.by_root and parent >= 0 else 2 * corner + hand
     cover, covered = -1, 0.0
     earlier = search.latest[corner, hand]
     while earlier >= 0:
         rival = search.visits[earlier]
         if (
-            rival["slack"] > covered
-            and rival["cost"] - cost <= METRES_PER_DEGREE * (slack - rival["slack"]) + SAME_COST_M
+            rival["key"] == key
+            and rival["slack"] > covered
+            and rival["cost"] - cost <= METRES_PER_DEGREE * (slack - rival["slack"]) + _SAME_COST_M
         ):
             cover, covered = np.int64(earlier), np.float64(rival["slack"])
         earlier = rival["earlier"]
@@ -204,7 +220,7 @@ def _weigh(corners: Corners, search: _Search, index: int, corner: int, parent: i
         return index
     visit = search.visits[index]
     visit["x"], visit["y"], visit["dx"], visit["dy"] = x - search.x, y - search.y, dx, dy
-    visit["cost"], visit["slack"] = cost, slack
+    visit["cost"], visit["slack"], visit["key"] = cost, slack, key
     visit["corner"], visit["hand"], visit["parent"] = corner, hand, parent
     return cover
 
@@ -273,7 +289,7 @@ def _sight(corners: Corners, search: _Search, point: int) -> None:
 
 @inline
 def _keep(search: _Search, visit: int, triangle: int, least: float, span: tuple[float, ...]) -> None:
-    if search.counts[0] < len(search.beams):
+    if search.counts[0] < len(search.beams) and not search.by_root:
         beam = search.beams[search.counts[0]]
         beam["right_x"], beam["right_y"], beam["left_x"], beam["left_y"] = span
         beam["least"], beam["visit"], beam["triangle"] = least, visit, triangle
@@ -332,31 +348,34 @@ def _sort_beams(found: NDArray[np.void], beams: NDArray[np.void], first: NDArray
 @kernel
 def choose_routes(routes: Routes, triangle: int, x: float, y: float, choices: NDArray[np.void]) -> int:
     """Fill `choices` with the cheapest routes to a point relative to the antenna. Returns their number."""
-    count, ceiling, last = 0, np.inf, -1
+    count, ceiling = 0, np.inf
     for index in range(routes.first_beam[triangle], routes.first_beam[triangle + 1]):
         beam = routes.beams[index]
-        if beam["least"] >= ceiling or beam["visit"] == last:
+        if beam["least"] >= ceiling:
             continue
         visit = routes.visits[beam["visit"]]
         dx, dy = x - visit["x"], y - visit["y"]
         right = (np.float64(beam["right_x"]), np.float64(beam["right_y"]))
         if not _within(dx, dy, right[0], right[1], np.float64(beam["left_x"]), np.float64(beam["left_y"])):
             continue
-        cost, last = cost_to(visit, dx, dy), np.int64(beam["visit"])
+        cost = cost_to(visit, dx, dy)
         if cost < ceiling:
-            count = offer(choices, count, cost, last)
+            count = offer(choices, count, cost, np.int64(beam["visit"]), np.int64(visit["key"]))
             ceiling = choices[0]["cost"] + RIVAL_M
     return count
 
 
 @kernel
-def offer(choices: NDArray[np.void], count: int, cost: float, visit: int) -> int:
-    """Keep a route if it is among the cheapest."""
-    if count == MOST_ROUTES and cost >= choices[count - 1]["cost"]:
+def offer(choices: NDArray[np.void], count: int, cost: float, visit: int, key: int) -> int:
+    """Keep a route if it is among the cheapest, and the cheapest of its key."""
+    place = 0
+    while place < min(count, MOST_ROUTES - 1) and choices[place]["key"] != key:
+        place += 1
+    if place < count and cost >= choices[place]["cost"]:
         return count
-    place = min(count, MOST_ROUTES - 1)
+    count = max(count, place + 1)
     while place > 0 and choices[place - 1]["cost"] > cost:
         choices[place] = choices[place - 1]
         place -= 1
-    choices[place]["cost"], choices[place]["visit"] = cost, visit
-    return min(count + 1, MOST_ROUTES)
+    choices[place]["cost"], choices[place]["visit"], choices[place]["key"] = cost, visit, key
+    return count

@@ -16,6 +16,7 @@ from geoprop.geometry.frames import measure_frames
 from geoprop.geometry.ground import Ground, ground_of
 from geoprop.geometry.mesh import Mesh, build_mesh, merge_blocks
 from geoprop.geometry.morphology import Cover, Districts, build_cover, build_districts
+from geoprop.geometry.profile import Sides, find_sides
 from geoprop.geometry.walls import Prisms, build_prisms
 
 _SMALL_CITY = 20_000  # buildings; such a city is always prepared whole
@@ -41,6 +42,7 @@ class Streets(NamedTuple):
     frames: NDArray[np.void]
     corners: Corners
     districts: Districts
+    sides: Sides
 
 
 @dataclass
@@ -70,7 +72,13 @@ class Scene:
         mesh, outline = build_mesh(blocks, self.prisms)
         frames = measure_frames(mesh, self.centrelines)
         corners = find_corners(blocks, mesh, outline, frames)
-        return Streets(mesh, frames, corners, build_districts(self.prisms, self.polygons, blocks))
+        return Streets(
+            mesh,
+            frames,
+            corners,
+            build_districts(self.prisms, self.polygons, blocks),
+            find_sides(self.prisms),
+        )
 
     @cached_property
     def _cover(self) -> Cover:

@@ -70,7 +70,7 @@ def account_for(solver: Solver, x: float, y: float, height_m: float) -> Account:
     for rank in np.flatnonzero(rays["power"][0, 1:]):
         visits, number = [], candidates.choices[rank]["visit"]
         while number >= 0:
-            visits.append(engine.routes.visits[number])
+            visits.append(engine.routes(bool(link["reversed"])).visits[number])
             number = visits[-1]["parent"]
         ends = np.array([engine.site[:2], (x, y)])
         steps = [

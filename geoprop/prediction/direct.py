@@ -18,7 +18,15 @@ from geoprop.geometry.ground import Ground, Point, cell_value, foliage_depth
 from geoprop.geometry.mesh import Mesh, Spot
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import angle_between, mix, norm, ramp, sample
-from geoprop.geometry.profile import Rows, Shadow, cross_clutter, cross_walls, find_shadow, measure_rows
+from geoprop.geometry.profile import (
+    Rows,
+    Shadow,
+    Sides,
+    cross_clutter,
+    cross_walls,
+    find_shadow,
+    measure_rows,
+)
 from geoprop.models import tables, validity
 from geoprop.models.kernels.basic import free_space, knife_edge, woodland
 from geoprop.models.kernels.general import morphology_loss
@@ -39,6 +47,7 @@ class Setting(NamedTuple):
     """All that the straight paths from one site need."""
 
     fan: Fan
+    sides: Sides
     ground: Ground
     mesh: Mesh
     frames: NDArray[np.void]
@@ -74,7 +83,7 @@ def solve_direct(
         dx, dy = (end.x - site.x) / plan, (end.y - site.y) / plan
         count = cross_clutter(ground, site, end, scratch, cross_walls(fan, dx, dy, plan, scratch))
         rows = measure_rows(scratch[:count], plan, -radio.site_height_m, level - site.z)
-        shadow = find_shadow(fan, ground, end, scratch[:count])
+        shadow = find_shadow(fan, setting.sides, ground, end, scratch[:count])
 
         around, frame, lower = around_site, setting.site_frame, site
         if link["reversed"]:
@@ -104,7 +113,10 @@ def solve_direct(
         link["flags"] |= Flag.TERRAIN.value * (link["hill_db"] > 0) | Flag.LAND_USE.value * rows.land_use
         if not shadow.los:
             link["scatter_weight"] = _scatter(radio, setting.districts, link, lower.x, lower.y)
-        link["rooftop_loss_db"] = _loss(radio, setting.districts, link, rows, shadow, street, around)
+        if link["houses"] > 0:
+            link["house_height"] = sample(setting.districts.house_height, lower.x, lower.y)
+            link["houses_per_km2"] = sample(setting.districts.blocks_per_km2, lower.x, lower.y)
+        link["rooftop_loss_db"] = _loss(radio, link, rows, shadow, street, around)
         link["vegetation_depth_m"] = link["vegetation_loss_db"] = 0.0
         if ground.tallest_tree > 0:
             share = shadow.at / plan
@@ -166,7 +178,6 @@ def _describe(link: np.void, rows: Rows, frame: Frame, angle: float, plan: float
 @kernel
 def _loss(
     radio: Radio,
-    districts: Districts,
     link: np.void,
     rows: Rows,
     shadow: Shadow,
@@ -222,7 +233,7 @@ def _loss(
         link["suburban_db"] = max(model_db + extra_db, floor_db)
         loss_db += suburban * link["suburban_db"]
     if houses > 0:
-        link["houses_db"] = max(_among_houses(radio, districts, link, rows) + extra_db, floor_db)
+        link["houses_db"] = max(_among_houses(radio, link, rows) + extra_db, floor_db)
         loss_db += houses * link["houses_db"]
 
     if houses >= 0.5:
@@ -295,15 +306,15 @@ def _exponent(height_m: float, density_percent: float) -> float:
 
 
 @kernel
-def _among_houses(radio: Radio, districts: Districts, link: np.void, rows: Rows) -> float:
+def _among_houses(radio: Radio, link: np.void, rows: Rows) -> float:
     """Section 4.3.3 between and over the houses. Its road is one of the street routes.
 
     With n per square kilometre, (82) gives the visible distance R in kilometres, while (75) needs metres.
     Taken as printed the path between houses would lie 90 dB too low, so n is scaled here.
     """
-    distance, x, y = np.float64(link["distance_m"]), link["x"], link["y"]
+    distance = np.float64(link["distance_m"])
     return residential(
         radio.frequency_ghz, distance, np.float64(link["h1"]), np.float64(link["h2"]),
         rows.first_roof, rows.last_roof, rows.first_wall, rows.built_length, distance - rows.last_wall,
-        sample(districts.house_height, x, y), sample(districts.blocks_per_km2, x, y) / 1000, np.inf,
+        np.float64(link["house_height"]), link["houses_per_km2"] / 1000.0, np.inf,
     )  # fmt: skip

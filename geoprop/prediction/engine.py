@@ -1,6 +1,6 @@
 """The site-specific model for outdoor points: the per-site work, and the stages that each point goes through."""
 
-from functools import cached_property
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from geoprop.geometry.ground import Point
 from geoprop.geometry.mesh import Mesh, Spot, locate, step_outside
 from geoprop.geometry.plane import norm, sample
 from geoprop.geometry.profile import CROSSING, MOST_CLUTTER_WALLS
-from geoprop.geometry.routes import CHOICE, MOST_ROUTES, ROUTE_MARGIN_M, search_routes
+from geoprop.geometry.routes import CHOICE, MOST_ROUTES, ROUTE_MARGIN_M, Origin, Routes, search_routes
 from geoprop.geometry.scene import Scene
 from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms, building_at
 from geoprop.prediction.direct import Setting, solve_direct
@@ -52,10 +52,12 @@ class Engine:
         )[0]
         self._flags = int(own["flags"]) & Flag.OUTSIDE_DATA
         self.spot = Spot(float(own["route_x"]), float(own["route_y"]), int(own["triangle"]))
-        mesh, frames, corners, districts = self.streets
+        mesh, frames, _, districts, sides = self.streets
         fan = build_fan(scene.prisms, *self.site, reach_m + ROUTE_MARGIN_M)
-        self.setting = Setting(fan, scene.ground, mesh, frames, districts, frame_at(mesh, frames, self.spot))
-        self.routes = search_routes(mesh, corners, scene.ground, fan, self.spot, reach_m)
+        self.setting = Setting(
+            fan, sides, scene.ground, mesh, frames, districts, frame_at(mesh, frames, self.spot)
+        )
+        self._reach_m, self._routes, self._lock = reach_m, dict[bool, Routes](), threading.Lock()
 
     def stand(self, x: Floats, y: Floats, height_m: Floats, near: int) -> NDArray[np.void]:
         """Blank links that know where they are: indoors, on a roof, or in which triangle."""
@@ -77,21 +79,24 @@ class Engine:
             np.empty(MOST_ROUTES),
             np.empty(MOST_ROUTES),
         )
-        solve_streets(self.radio, self.routes, self.scene.ground, self.site, links, rays, candidates)
-        if links["reversed"].any():
-            solve_uphill(self.radio, self._backdrop, links, rays, candidates)
+        ground, uphill = self.scene.ground, links["reversed"]
+        if not uphill.all():
+            solve_streets(self.radio, self.routes(False), ground, self.site, links, rays, candidates)
+        if uphill.any():
+            mesh, corners = self.streets.mesh, self.streets.corners
+            backdrop = Backdrop(self.routes(True), self.scene.prisms, mesh, corners, ground, self.site)
+            solve_uphill(self.radio, backdrop, links, rays, candidates)
         return Solved(links, rays, candidates)
 
-    @cached_property
-    def _backdrop(self) -> Backdrop:
-        return Backdrop(
-            self.routes,
-            self.scene.prisms,
-            self.streets.mesh,
-            self.streets.corners,
-            self.scene.ground,
-            self.site,
-        )
+    def routes(self, uphill: bool) -> Routes:
+        """The search for receivers that are, or are not, higher than the site."""
+        with self._lock:
+            if uphill not in self._routes:
+                origin = Origin(self.setting.fan, self.spot, self._reach_m, uphill)
+                self._routes[uphill] = search_routes(
+                    self.streets.mesh, self.streets.corners, self.scene.ground, origin
+                )
+            return self._routes[uphill]
 
 
 @kernel

@@ -25,7 +25,8 @@ _WORKING = (
     "h1", "h2",  # above the ground
     "rise",  # of the receiver over the site
     "los_db",  # the loss if nothing were in the way
-    "hill_db", "edge_v", "canyon", "district_height", "houses",
+    "hill_db", "edge_v", "canyon", "district_height",
+    "houses", "house_height", "houses_per_km2",  # the weight of section 4.3.3, and its m and n
     # The straight path's models. The knife edge has the weight that the others leave.
     "edge_db", "urban_db", "suburban_db", "houses_db", "urban_weight", "suburban_weight", "houses_weight",
     "scatter_db", "scatter_weight",  # takes its weight from all of those

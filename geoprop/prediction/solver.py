@@ -78,6 +78,8 @@ class Solver:
         scene = scene_of(city, bounds_around(x, y, reach_m + BLUR_M + ROUTE_MARGIN_M))
         radio = radio_of(station.frequency_ghz, station.height_m, options)
         self.engine = Engine(scene, x, y, radio, reach_m + BLUR_M)
+        if station.height_m >= 2:  # Receivers are then usually lower; searching now leaves no thread waiting.
+            self.engine.routes(False)
         if options.model == "metis":
             from geoprop.channel.metis.tracer import Tracer
 
@@ -152,7 +154,7 @@ class Solver:
     def _columns(self, links: NDArray[np.void], names: tuple[str, ...]) -> Columns:
         columns: Columns = {name: links[name] for name in LINK.names or ()}
         statistics = not set(names).isdisjoint(_STATISTICS)
-        if statistics or self.calibration is not None or not set(names).isdisjoint(MORPHOLOGY_COLUMNS):
+        if statistics or not set(names).isdisjoint(MORPHOLOGY_COLUMNS):
             columns |= self._morphology(links)
         if statistics:
             columns |= self._statistics(columns)

@@ -16,7 +16,7 @@ from geoprop.geometry.course import arrive, round_corner, travel
 from geoprop.geometry.ground import Ground, Point, foliage_depth
 from geoprop.geometry.mesh import Edge, Mesh, Spot, cast
 from geoprop.geometry.plane import cross, mix, norm
-from geoprop.geometry.routes import ASIDE_M, RIVAL_M, SAME_COST_M, Routes, cost_to, offer, street_point
+from geoprop.geometry.routes import ASIDE_M, RIVAL_M, Routes, cost_to, offer, street_point
 from geoprop.geometry.walls import Prisms
 from geoprop.prediction.records import Radio
 from geoprop.prediction.street import Candidates, join_paths, needs_routes
@@ -77,32 +77,16 @@ def _choose(backdrop: Backdrop, top: Point, spot: Spot, choices: NDArray[np.void
         if sign * cross(dx, dy, np.float64(flank["wall_x"]), np.float64(flank["wall_y"])) < 0:
             continue
         cost = cost_to(visit, dx, dy)
-        if cost >= ceiling or _outdone(visits, number, dx, dy, cost):
+        if cost >= ceiling:
             continue
         corner, distance = street_point(backdrop.ground, site, visit), norm(dx, dy)
         aside = sign * ASIDE_M / distance
         if (spot.triangle >= 0 and _along_ground(backdrop.mesh, spot, corner)) or _over_roofs(
             backdrop.prisms, Point(corner.x + aside * dy, corner.y - aside * dx, corner.z), top
         ):
-            count = offer(choices, count, cost, number)
+            count = offer(choices, count, cost, number, np.int64(visit["key"]))
             ceiling = choices[0]["cost"] + RIVAL_M
     return count
-
-
-@kernel
-def _outdone(visits: NDArray[np.void], number: int, dx: float, dy: float, cost: float) -> bool:
-    """Whether an earlier visit to the same corner serves this direction more cheaply."""
-    sign = 1.0 if visits[number]["hand"] == LEFT else -1.0
-    earlier = visits[number]["earlier"]
-    while earlier >= 0:
-        rival = visits[earlier]
-        if (
-            sign * cross(np.float64(rival["dx"]), np.float64(rival["dy"]), dx, dy) >= 0
-            and cost_to(rival, dx, dy) <= cost + SAME_COST_M
-        ):
-            return True
-        earlier = rival["earlier"]
-    return False
 
 
 @kernel
