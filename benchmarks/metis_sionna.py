@@ -89,7 +89,7 @@ def own_paths() -> np.ndarray:
     receivers = pd.DataFrame(origin + RECEIVERS, columns=["x", "y", "height_m"])
     per_siemens = 1 / (2 * np.pi * GHZ * 1e9 * 8.8541878e-12)
     materials = {name: complex(real, -sigma * per_siemens) for name, (real, sigma) in MATERIALS.items()}
-    settings = Settings(diffraction="none", dynamic_range_db=200, **materials)
+    settings = Settings(diffraction="none", dynamic_range_db=200, gases=False, **materials)
     rows = []
     for k, (x, y, z) in enumerate(origin + SITES):
         site = geoprop.Site(x=x, y=y, height_m=z, frequency_ghz=GHZ)

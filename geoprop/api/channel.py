@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -108,7 +109,7 @@ class Trace:
         self, city: City, sites: Any, receivers: Any, metis: MetisSettings | None, settings: dict[str, Any]
     ) -> None:
         chosen = Settings.from_keywords(settings)
-        if unused := sorted(settings.keys() - {"model", "rx_height_m"}):
+        if unused := sorted(settings.keys() - {"model", "rx_height_m", "rain_mm_h"}):
             raise InputError(f"Traced paths do not depend on {', '.join(unused)}. Leave that out.")
         if not (metis is None or isinstance(metis, MetisSettings)):
             raise InputError(f"metis is {metis!r:.60}. Give a geoprop.channel.metis.Settings(...).")
@@ -118,6 +119,8 @@ class Trace:
                 f"Paths are traced from one site at a time, and {len(placed)} are given. Give one."
             )
         self.city, self.placed, self.metis = city, placed[0], metis or MetisSettings()
+        if "rain_mm_h" in settings:
+            self.metis = replace(self.metis, rain_mm_h=chosen.options.rain_mm_h)
         self.table, self.x, self.y = locate_receivers(chosen.network(city, placed, ["flags"]), receivers)
         self.height_m = self.table["height_m"].to_numpy(float)
         self.z = self._ground(self.x, self.y) + self.height_m

@@ -20,17 +20,18 @@ SITE = geoprop.Site(x=ORIGIN[0], y=ORIGIN[1], height_m=10, frequency_ghz=GHZ)
 # In sight, round a corner, indoors and in the courtyard.
 X, Y = place([120, 103, 50, 250], [2, 60, 50, 50])
 RECEIVERS = pd.DataFrame({"id": list("abcd"), "x": X, "y": Y})
+DRY = metis.Settings(ground=GROUND, gases=False)
 FIELD = prisms([], 5)
 EAST = pd.DataFrame({"x": [ORIGIN[0] + 40], "y": [ORIGIN[1]], "height_m": [2.0]})
 DIRECT_M, BOUNCED_M = np.hypot(40, 8), np.hypot(40, 12)
 
 
 def east_paths(**keywords):
-    return geoprop.channel_paths(FIELD, SITE, EAST, metis=metis.Settings(ground=GROUND), **keywords)
+    return geoprop.channel_paths(FIELD, SITE, EAST, metis=DRY, **keywords)
 
 
 def test_two_rays_have_the_statistics_of_two_taps():
-    (link,) = geoprop.channel_links(FIELD, SITE, EAST, metis=metis.Settings(ground=GROUND)).itertuples()
+    (link,) = geoprop.channel_links(FIELD, SITE, EAST, metis=DRY).itertuples()
     first, second = (
         abs(free_space(DIRECT_M)) ** 2,
         abs(fresnel(GROUND, 12 / BOUNCED_M)[0] * free_space(BOUNCED_M)) ** 2,
@@ -46,6 +47,16 @@ def test_two_rays_have_the_statistics_of_two_taps():
     assert link.arrival_elevation_spread_deg == pytest.approx(weight * (down + up), abs=1e-3)
     assert link.arrival_spread_deg == 0
     assert np.isnan(link.xpd_db)
+
+
+def test_gases_and_rain_absorb_along_the_paths():
+    # At 60 GHz, P.676 gives 14.778 dB/km and P.838 gives 9.476 dB/km for 25 mm/h.
+    site, far = geoprop.Site(x=SITE.x, y=SITE.y, height_m=2, frequency_ghz=60), EAST.assign(x=SITE.x + 500)
+    vacuum, air, rain = (
+        geoprop.channel_links(FIELD, site, far, metis=metis.Settings(gases=gases), **more)["loss_db"][0]
+        for gases, more in ((False, {}), (True, {}), (False, {"rain_mm_h": 25}))
+    )
+    assert (air - vacuum, rain - vacuum) == pytest.approx((14.778 / 2, 9.476 / 2), abs=0.02)
 
 
 def test_receivers_without_a_path_are_flagged_and_empty():
@@ -141,9 +152,7 @@ def test_a_panel_at_the_site_has_its_pattern_and_its_steering():
 
 def test_time_moves_the_receiver():
     response = metis.impulse_response(east_paths(rx_speed_m_s=10, rx_heading_deg=90), time_s=[0, 0.003])
-    later = geoprop.channel_paths(
-        FIELD, SITE, EAST.assign(x=EAST.x + 0.03), metis=metis.Settings(ground=GROUND)
-    )
+    later = geoprop.channel_paths(FIELD, SITE, EAST.assign(x=EAST.x + 0.03), metis=DRY)
     assert response.gain.shape == (2, 1, 1, 2)
     np.testing.assert_allclose(response.gain[1], metis.impulse_response(later).gain, rtol=0.02)
 
@@ -162,7 +171,7 @@ def test_the_frequency_response_and_its_taps_are_the_two_ray_result():
     ("call", "message"),
     [
         (lambda: geoprop.channel_links(FIELD, [SITE, SITE], EAST, model="metis"), "one site at a time"),
-        (lambda: geoprop.channel_links(FIELD, SITE, EAST, model="metis", rain_mm_h=5), "rain_mm_h"),
+        (lambda: geoprop.channel_links(FIELD, SITE, EAST, model="metis", indoor="efficient"), "indoor"),
         (lambda: geoprop.channel_links(FIELD, SITE, EAST, model="p1411", metis=metis.Settings()), "nothing"),
         (lambda: geoprop.channel_links(FIELD, SITE, EAST, metis="utd"), "Give a geoprop.channel.metis"),
         (lambda: east_paths(rx_speed_m_s=[1, 2]), "one for each receiver"),

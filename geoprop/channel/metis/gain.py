@@ -83,6 +83,8 @@ def path_gain(radio: Radio, path: Records) -> tuple[Matrix, float]:
             theta_q, phi_q = (q, q * _GAMMA) if vertex.kind == Kind.CORNER else (q * _GAMMA, q)
         matrix = product(local, matrix)
         theta, phi = theta * scale, phi * scale
+    passed = math.exp(-radio.nepers_per_m * total)
+    theta, phi = theta * passed, phi * passed
     mixed = math.sqrt(theta * phi)
     # The receiver looks back along the ray, which turns its phi round: (6-13).
     return (matrix[0] * theta, matrix[1] * mixed, -matrix[2] * mixed, -matrix[3] * phi), total

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop.channel.metis.settings import MOST_CORNERS, Settings, permittivity
+from geoprop.models.atmosphere import air_db_per_km
 from geoprop.models.kernels.basic import LIGHT_M_PER_NS
 
 Records = NDArray[Any]
@@ -16,7 +17,7 @@ Index = int | np.int64  # A plain literal would have its callee compiled once mo
 
 # No path is longer in plan than the straight line plus this. That bounds the buildings that matter, so a
 # result does not depend on how far the site was surveyed.
-DETOUR_M = 500.0
+DETOUR_M = 400.0
 MOST_VERTICES = MOST_CORNERS + 6  # and two antennas, two walls, the ground and a scatterer
 
 
@@ -71,6 +72,7 @@ class Radio(NamedTuple):
     """`Settings` at one frequency."""
 
     wavelength: float
+    nepers_per_m: float  # of the air
     wall: complex
     ground: complex
     reflections: int
@@ -92,8 +94,12 @@ class Radio(NamedTuple):
 
 def radio_of(settings: Settings, frequency_ghz: float) -> Radio:
     wavelength = LIGHT_M_PER_NS / frequency_ghz
+    db_per_km = air_db_per_km(frequency_ghz, settings.rain_mm_h)
+    if not settings.gases:
+        db_per_km = db_per_km - air_db_per_km(frequency_ghz, 0.0)
     return Radio(
         wavelength=wavelength,
+        nepers_per_m=float(db_per_km) * math.log(10) / 20_000,
         wall=permittivity(settings.wall, frequency_ghz),
         ground=permittivity(settings.ground, frequency_ghz),
         reflections=settings.reflections,

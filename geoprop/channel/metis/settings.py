@@ -40,6 +40,7 @@ _RANGES = {
     "reflections": (0, 2),
     "corners": (0, MOST_CORNERS),
     "dynamic_range_db": (0, 200),
+    "rain_mm_h": (0, 500),
     "berg_q_per_m": (1e-6, 100),
     "berg_exponent": (0.5, 10),
     "specular_share": (0, 1),
@@ -64,6 +65,7 @@ class Settings:
         corners: the most corners that a path turns round.
         wall, ground: a name of `MATERIALS`, or a complex relative permittivity such as 5.3-0.4j.
         dynamic_range_db: paths this far below a receiver's strongest are dropped.
+        gases, rain_mm_h: absorption along each path, by P.676 and P.838. METIS itself has none.
         berg_q_per_m, berg_exponent: q_lambda of (6-23) and nu of (6-22).
         scattering: walls scatter diffusely, from tiles at most `tile_m` wide and high, and reflect only
             `specular_share` of the power. Without it they are smooth.
@@ -78,6 +80,8 @@ class Settings:
     wall: str | complex = "concrete"
     ground: str | complex = "asphalt"
     dynamic_range_db: float = 40.0
+    gases: bool = True
+    rain_mm_h: float = 0.0
     berg_q_per_m: float = 0.031
     berg_exponent: float = 3.5
     scattering: bool = False

@@ -185,7 +185,7 @@ def test_the_loss_adds_the_paths_and_names_the_strongest():
     result = Tracer(city, *place(-100, 10), 2, scenes.GHZ, 300, settings).loss(
         *place([10, 120], [-50, 120]), 2
     )
-    paths = trace(city, (-100, 10, 2), (10, -50, 2), dynamic_range_db=40)
+    paths = trace(city, (-100, 10, 2), (10, -50, 2), gases=True, dynamic_range_db=40)
     assert result.loss_db[0] == pytest.approx(-10 * np.log10(np.sum(10 ** (-paths.loss_db / 10))))
     assert result.azimuth_deg[0] == pytest.approx(90 + np.degrees(np.arctan(0.1)), abs=0.01)
     assert result.arrival_azimuth_deg[0] == pytest.approx(360 - np.degrees(np.arctan(0.2)), abs=0.01)
