@@ -149,4 +149,5 @@ FLAG_MEANINGS = {
     Flag.TERRAIN: "The ground obstructs the path, and adds the loss of a knife edge.",
     Flag.LAND_USE: "Rows of default size stand in for buildings that are not mapped.",
     Flag.NO_RAY: "The map-based model found no path. A loss, if given, is that of P.1411.",
+    Flag.CALIBRATION_RANGE: "The frequency, a height or the distance is far from those calibrated.",
 }
