@@ -41,7 +41,7 @@ def read_calibration(path: PathLike) -> Calibration:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not a usable calibration: {error}. {_CURE}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise InputError(f"{name} is not a calibration file. {_CURE}")
+        raise InputError(f'{name} is not a calibration file: it lacks "format": "{FORMAT}". {_CURE}')
     if (version := content.get("format_version")) != FORMAT_VERSION:
         raise InputError(
             f"{name} has format_version {version!r}, and this geoprop reads {FORMAT_VERSION}. "
@@ -69,7 +69,7 @@ def _object(where: str, value: Any, keys: Any) -> dict[str, Any]:
         raise InputError(f"{where} has the unknown key {key!r}; it takes {', '.join(fields or keys)}.")
     for key in sorted(fields - value.keys()):
         raise InputError(f"{where} lacks {key}.")
-    return value
+    return {key: value[key] for key in fields or keys if key in value}  # in our order, for the fingerprint
 
 
 def _calibration(value: Any) -> Calibration:

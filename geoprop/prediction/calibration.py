@@ -14,10 +14,7 @@ Columns = Mapping[str, NDArray[Any]]
 
 # The options that shape the loss that was corrected. Rain and building entry only add to it.
 FITTED_OPTIONS = ("model", "environment", "road_height_m", "vegetation_db_per_m", "vegetation_max_db")
-INPUT_COLUMNS = (
-    *("loss_db", "los_db", "distance_m", "edge_v", "density_percent"),
-    *("vegetation_loss_db", "entry_loss_db"),
-)
+INPUT_COLUMNS = ("loss_db", "los_db", "distance_m", "edge_v", "vegetation_loss_db", "entry_loss_db")
 FREQUENCY_FACTOR, HEIGHT_FACTOR, DISTANCE_FACTOR = 1.5, 2.0, 2.0  # how far outside a fitted range is "far"
 MOST_GAIN_DB = 3.0  # over free space: a reflection as strong as the direct wave doubles the mean power
 _CLEAR_V = -2.0  # An obstacle further below the ray is as good as none.
@@ -43,7 +40,6 @@ PARAMETERS = {
     "clutter": Parameter(lambda c: c["distance_m"] / 1000, "dB/km", 20.0, 0.0, 100.0),
     "shadow": Parameter(lambda c: c["loss_db"] - _added_db(c) - c["los_db"], "dB/dB", 0.3, -0.9, 1.0),
     "clearance": Parameter(lambda c: np.arcsinh(np.maximum(c["edge_v"], _CLEAR_V)), "dB", 1.0, 0.0, 5.0),
-    "density": Parameter(lambda c: c["density_percent"], "dB/%", 0.05, -0.5, 0.5),
     "vegetation": Parameter(lambda c: c["vegetation_loss_db"], "dB/dB", 0.4, -1.0, 2.0),
 }
 

@@ -19,7 +19,7 @@ def read(tmp_path, text, encoding="utf-8"):
 
 
 def test_version_1_keeps_opening_and_keeps_its_meaning():
-    link = {"loss_db": 110, "los_db": 88, "distance_m": 250, "edge_v": 3, "density_percent": 30}
+    link = {"loss_db": 110, "los_db": 88, "distance_m": 250, "edge_v": 3}
     link |= {
         "vegetation_loss_db": 2,
         "entry_loss_db": np.nan,
@@ -30,14 +30,7 @@ def test_version_1_keeps_opening_and_keeps_its_meaning():
     }
     columns = {name: np.array([value], float) for name, value in link.items()} | {"flags": np.zeros(1, "u4")}
     changed = read_calibration(VERSION_1).apply(columns, 2.0)
-    terms_db = [
-        4 * (2.398 - 1.5),
-        10 * (0.25 - 0.05),
-        -0.5 * 20,
-        1.5 * (1.818 + 1),
-        0.05 * (25 - 10),
-        0.5 * 2,
-    ]
+    terms_db = [4 * (2.398 - 1.5), 10 * (0.25 - 0.05), -0.5 * 20, 1.5 * (1.818 + 1), 0.5 * 2]
     assert changed["loss_db"] == pytest.approx([110 + 3 + sum(terms_db)], abs=0.01)
     assert (changed["spread_db"], changed["vegetation_loss_db"], changed["flags"]) == (5.5, 3, 0)
 
@@ -56,7 +49,7 @@ def test_a_file_survives_a_round_trip_and_an_editor(tmp_path, encoding):
         ("geoprop calibration", "other", "not a calibration file"),
         ('"report"', "report", r"not valid JSON: line \d+"),
         ('"shadow"', '"shade"', "unknown key 'shade'"),
-        ('"shadow"', '"density"', "'density' stands twice"),
+        ('"shadow"', '"clutter"', "'clutter' stands twice"),
         ('"p1411"', '"hata"', "Unknown model 'hata'"),
         ('"model": "p1411",', "", "lacks model"),
         ('"coefficient": -0.', '"coefficient": -7.', "coefficient is -7"),
