@@ -94,6 +94,9 @@ def _heading(reasons: Reasons) -> list[str]:
             *lines,
             "No loss is predicted indoors. To get one, give --indoor traditional or efficient (indoor=).",
         ]
+    if math.isfinite(columns["entry_loss_db"]):
+        away_m = math.dist(reasons.account.end, reasons.receiver[:2])
+        lines.append(f"The paths lead to a facade {away_m:.0f} m from the receiver.")
     if count > 1:
         lines.append(f"It is the best server of {count:,} sites.")
     meaning = MECHANISM_SOURCES[Mechanism[columns["mechanism"].upper()]].meaning
@@ -151,7 +154,7 @@ def _budget(reasons: Reasons) -> list[str]:
     rx_gain_dbi = reasons.network.reception.rx_gain_dbi
     gain_dbi = columns["power_dbm"] + columns["loss_db"] - site.power_dbm + site.cable_loss_db - rx_gain_dbi
     azimuth_deg = round(float(ray.azimuth_deg[0]) - reasons.placed.north_deg) % 360
-    aim = f"{site.pattern.gain_dbi:.1f} at its peak"
+    aim = f"(peak {site.pattern.gain_dbi:.1f})"
     rows = [
         ("Transmit power", site.power_dbm, "dBm"),
         *[("Cable loss", -site.cable_loss_db, "dB")] * bool(site.cable_loss_db),

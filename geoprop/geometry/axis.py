@@ -17,6 +17,7 @@ from geoprop.geometry.walls import Prisms, building_at
 
 _SHORTEST_M, _SHORTEST_WIDTHS = 15.0, 1.5  # of a dead end; twice that for a street on its own
 _BRIDGED_M = 30.0  # a street carries on past an opening this long
+_WIDEST_CIRCLE_M = 1.2 * OPEN_M
 _MOST_ROUNDS = 12
 _BEHIND_FACADE_M = 0.5
 
@@ -50,12 +51,11 @@ class Axis(NamedTuple):
         gaps = np.diff(self.along_m) * (np.diff(self.chain) == 0)
         return (np.append(gaps, 0) + np.append(0, gaps))[: len(self.chain)] / 2
 
-    @property
-    def within_junction(self) -> NDArray[np.bool_]:
-        """The chains whose two junctions overlap, and so may be one crossing."""
+    def shorter_than(self, factor: float) -> NDArray[np.bool_]:
+        """The chains between two junctions that would overlap if they were larger by this factor."""
         centres, radii = self.centre[self.ends], self.radius_m[self.ends]
         apart = np.maximum(np.abs(centres[:, 0] - centres[:, 1]), self.total(self.step_m))
-        return (apart < radii.sum(axis=1)) & (radii.min(axis=1) > 0)
+        return (apart < factor * radii.sum(axis=1)) & (radii.min(axis=1) > 0)
 
 
 def find_axis(mesh: Mesh, frames: NDArray[np.void], prisms: Prisms) -> Axis:
@@ -85,10 +85,14 @@ def _outdoor_chords(mesh: Mesh) -> NDArray[np.bool_]:
     )
     region = connected_components(links, directed=False)[1]
     outside = region[np.argmin(mesh.twin) // 3]
-    span = mesh.points[mesh.origin[edges]] - mesh.points[mesh.origin[mesh.twin[edges]]]
+    points = mesh.points @ (1, 1j)
+    start, end, apex = (points[mesh.origin[edges - edges % 3 + (edges + step) % 3]] for step in range(3))
+    # A long chord that passes close to a vertex only skirts the wide open ground on its other side.
+    length, angle = np.abs(end - start), np.abs(np.angle((end - apex) / (start - apex)))
+    skirts = (angle > np.pi / 2) & (length > _WIDEST_CIRCLE_M * np.sin(angle))
     kept = np.zeros(len(mesh.origin), bool)
-    kept[edges] = (region[edges // 3] == outside) & (np.hypot(*span.T) < OPEN_M)
-    return kept
+    kept[edges] = (region[edges // 3] == outside) & (length < OPEN_M) & ~skirts
+    return kept & kept[mesh.twin]
 
 
 @jit
@@ -189,7 +193,7 @@ def _spurs(axis: Axis) -> NDArray[np.bool_]:
     width_m = axis.total(axis.step_m * good * axis.sections["width"]) / np.maximum(length_m, 1e-9)
     free_ends = (axis.radius_m[axis.ends] == 0).sum(axis=1)
     short = length_m < free_ends * np.maximum(_SHORTEST_M, _SHORTEST_WIDTHS * width_m)
-    return short | ((axis.total(axis.sections["fits"]) == 0) & ~axis.within_junction)
+    return short | ((axis.total(axis.sections["fits"]) == 0) & ~axis.shorter_than(1.0))
 
 
 def _openings(axis: Axis) -> NDArray[np.bool_]:

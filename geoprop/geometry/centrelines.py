@@ -36,10 +36,9 @@ class Crossings(NamedTuple):
 
 
 def extract_streets(scene: Scene) -> tuple[Lines, Crossings]:
-    mesh, frames, corners, _ = scene.streets
-    axis = find_axis(mesh, frames, scene.prisms)
+    axis = find_axis(scene.streets.mesh, scene.streets.frames, scene.prisms)
     junctions = join_junctions(axis)
-    return _lines(axis, junctions), _crossings(junctions, corners)
+    return _lines(axis, junctions), _crossings(junctions, scene.streets.corners)
 
 
 def _lines(axis: Axis, junctions: Junctions) -> Lines:

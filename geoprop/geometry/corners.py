@@ -8,8 +8,18 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprop._jit import kernel
-from geoprop.geometry.frames import frame_at
-from geoprop.geometry.mesh import Edge, Mesh, Outline, cast, ends_of, locate, next_in_ring
+from geoprop.geometry.frames import Frame, frame_at
+from geoprop.geometry.mesh import (
+    NARROWEST_STREET_M,
+    Edge,
+    Mesh,
+    Outline,
+    Spot,
+    cast,
+    ends_of,
+    locate,
+    next_in_ring,
+)
 from geoprop.geometry.plane import cross, mix, norm
 from geoprop.geometry.walls import ring_segments
 
@@ -18,6 +28,8 @@ _CHAMFER_M = (5.0, 35.0)
 _CHAMFER_ROUGHNESS_M = 1.0
 _CHAMFER_FACETS, _CHAMFER_BULGE = 4, 0.15  # over its length; a quarter circle bulges by 0.21
 _LOOK_M, _LOOK_DEG = 8.0, 20.0  # where, off each facade, the street is sampled
+_ONWARD_M, _ONWARD_STEPS = 13.0, 3  # and further along a long facade
+_PARALLEL = 0.04  # a sine
 
 # One of a corner's two facades, and the street before it. The anchor, relative to the corner, lies on that
 # street's building line: it is the corner itself, or the far end of a chamfer.
@@ -68,28 +80,33 @@ def find_chamfers(blocks: NDArray[np.object_]) -> NDArray[np.float64]:
     previous = np.argsort(following)
     start = facades[:, :2] @ (1, 1j)
     along = start[following] - start
-    found, taken = [], np.zeros(len(facades), bool)
-    parts = np.flatnonzero(np.abs(along[previous]) > _CHAMFER_M[0] / 2)[:, None]
+    candidates: list[tuple[float, list[int]]] = []
+    parts = np.flatnonzero(np.abs(along[previous]) > 0.9 * _CHAMFER_M[0])[:, None]
     for _ in range(_CHAMFER_FACETS):
         first, beyond = parts[:, 0], following[parts[:, -1]]
         cut = start[beyond] - start[first]
         with np.errstate(divide="ignore", invalid="ignore"):
             turn_in, turn_out = np.angle([cut / along[previous[first]], along[beyond] / cut], deg=True)
-            bulge = np.abs(((start[parts] - start[first, None]) / cut[:, None]).imag).max(axis=1, initial=0)
-        length = np.abs(cut)
-        possible = (length <= _CHAMFER_M[1]) & (bulge < _CHAMFER_BULGE) & ~taken[parts].any(axis=1)
+            bulge = np.abs(((start[parts] - start[first, None]) / cut[:, None]).imag).max(axis=1)
+        length, flank = np.abs(cut), np.minimum(np.abs(along[previous[first]]), np.abs(along[beyond]))
         fits = (
-            possible
-            & (np.abs(turn_in - 45) < 20)
+            (np.abs(turn_in - 45) < 20)
             & (np.abs(turn_out - 45) < 20)
             & (np.abs(turn_in + turn_out - 90) < 30)
             & (length >= _CHAMFER_M[0])
-            & (np.minimum(np.abs(along[previous[first]]), np.abs(along[beyond])) > length / 3)
+            & (length <= _CHAMFER_M[1])
+            & (bulge < _CHAMFER_BULGE)
+            & (flank > 0.9 * length)
         )
-        found.append(np.hstack([facades[first[fits], :2], facades[beyond[fits], :2]]))
-        taken[parts[fits]] = True
-        parts = np.column_stack([parts, beyond])[(length <= _CHAMFER_M[1]) & (turn_in > 0) & ~fits]
-    return np.vstack(found)
+        candidates += zip(flank[fits].tolist(), parts[fits].tolist(), strict=True)
+        parts = np.column_stack([parts, beyond])[(length <= _CHAMFER_M[1]) & (turn_in > 0)]
+    # Of two readings of one corner, the right one has the streets' long facades on either side.
+    found, taken = [], set[int]()
+    for _, members in sorted(candidates, reverse=True):
+        if taken.isdisjoint(members):
+            taken.update(members)
+            found.append((*facades[members[0], :2], *facades[members[-1], 2:]))
+    return np.array(found).reshape(-1, 4)
 
 
 def _bridge_chamfers(corners: Corners, chamfers: NDArray[np.float64]) -> None:
@@ -127,9 +144,7 @@ def _survey(mesh: Mesh, frames: NDArray[np.void], corners: Corners) -> None:
         if corner < 0 or mesh.kind[edge] != Edge.WALL:
             continue
         record, flank = corners.records[corner], corners.flanks[corner, RIGHT]
-        if record["edge"] < 0 or _agreement(mesh, edge, flank) > _agreement(
-            mesh, np.int64(record["edge"]), flank
-        ):
+        if record["edge"] < 0 or _agreement(mesh, edge, flank) > _agreement(mesh, int(record["edge"]), flank):
             record["edge"] = edge
     for corner in range(len(corners.records)):
         record = corners.records[corner]
@@ -144,11 +159,36 @@ def _survey(mesh: Mesh, frames: NDArray[np.void], corners: Corners) -> None:
             start = locate(mesh, record["x"] + 0.01 * dx, record["y"] + 0.01 * dy, record["edge"] // 3)
             distance, wall, _ = cast(mesh, start, dx, dy, _LOOK_M, Edge.WALL)
             distance *= 1.0 if wall < 0 else 0.5
-            frame = frame_at(
-                mesh, frames, locate(mesh, start.x + distance * dx, start.y + distance * dy, start.triangle)
-            )
+            spot = locate(mesh, start.x + distance * dx, start.y + distance * dy, start.triangle)
+            frame = frame_at(mesh, frames, spot)
+            if wall < 0:
+                frame = _past_the_crossing(mesh, frames, spot, flank, frame)
             flank["dx"], flank["dy"], flank["canyon"] = frame.dx, frame.dy, frame.canyon
-            flank["width"] = mix(OPEN_WIDTH_M, frame.width, min(1.0, 2 * frame.canyon))
+            width = max(frame.width, NARROWEST_STREET_M)  # No route goes through the slit that was sampled.
+            flank["width"] = mix(OPEN_WIDTH_M, width, min(1.0, 2 * frame.canyon))
+
+
+@kernel
+def _past_the_crossing(
+    mesh: Mesh, frames: NDArray[np.void], spot: Spot, flank: np.void, frame: Frame
+) -> Frame:
+    """The narrowest street along a long facade, which at an oblique crossing first faces the other one."""
+    length = norm(np.float64(flank["wall_x"]), np.float64(flank["wall_y"]))
+    dx, dy = flank["wall_x"] / length, flank["wall_y"] / length
+    for _ in range(min(int((length - _LOOK_M) / _ONWARD_M), _ONWARD_STEPS)):
+        _, wall, triangle = cast(mesh, spot, dx, dy, _ONWARD_M, Edge.WALL)
+        if wall >= 0:
+            break
+        spot = Spot(spot.x + _ONWARD_M * dx, spot.y + _ONWARD_M * dy, triangle)
+        onward = frame_at(mesh, frames, spot)
+        if _runs_along(onward, dx, dy) and (onward.width < frame.width or not _runs_along(frame, dx, dy)):
+            frame = onward
+    return frame
+
+
+@kernel
+def _runs_along(frame: Frame, dx: float, dy: float) -> bool:
+    return frame.canyon > 0.9 and abs(cross(frame.dx, frame.dy, dx, dy)) < _PARALLEL
 
 
 @kernel

@@ -10,6 +10,7 @@ from geoprop.geometry.axis import Axis, Indices, Places, runs, sums
 
 _ARM_M = 25.0  # this much of a street gives its line at a junction
 _SAME_CIRCLE = 0.35  # of their radii's sum: junctions this close are one, wherever their streets aim
+_FARTHEST = 1.6  # of that sum, for the two ends of a crossing at 25 degrees
 _SQUARE_M = 15.0  # the radius from which open ground need not join the streets that lead into it
 
 
@@ -57,7 +58,7 @@ def join_junctions(axis: Axis) -> Junctions:
         ):
             groups[node].arms.append(_Arm(chain, *line))
 
-    inner = np.flatnonzero(axis.within_junction)
+    inner = np.flatnonzero(axis.shorter_than(_FARTHEST))
     for chain in inner[np.argsort(np.abs(np.diff(axis.centre[axis.ends[inner]])[:, 0]))].tolist():
         first, second = (groups[node] for node in axis.ends[chain])
         both = _merged(first, second, chain)
@@ -110,7 +111,9 @@ def _are_one(first: _Group, second: _Group, both: _Group, street_between: bool) 
     if not street_between and both.radius_m < _SQUARE_M:
         return True
     point = _meeting_point(both)
-    return apart_m < 2 * both.radius_m and all(abs(arm.miss_m(point)) < arm.width_m / 2 for arm in both.arms)
+    if apart_m < 2 * both.radius_m:
+        return all(abs(arm.miss_m(point)) < arm.width_m / 2 for arm in both.arms)
+    return len(both.arms) == 4 and all(abs(arm.miss_m(point)) < arm.width_m / 8 for arm in both.arms)
 
 
 def _meeting_point(group: _Group) -> complex:

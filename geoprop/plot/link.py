@@ -1,7 +1,8 @@
 """One link in plan and in profile, beside its text."""
 
 import itertools
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -20,9 +21,12 @@ from geoprop.prediction.reasons import Reasons
 SIZE_INCHES = (16, 10)
 _PLAN, _PROFILE = (0.04, 0.35, 0.52, 0.615), (0.04, 0.055, 0.52, 0.235)  # of the figure
 _TEXT_LEFT = 0.575
-_RAY, _ROUTE, _WIDTH, _TREES, _CROSSED = "#c2364f", "#1f66b0", "#b45f06", "#6aa84f", "#b9b4ab"
+_RAY, _ROUTE, _WIDTH, _TREES, _CROSSED = "#c2364f", "#1b4f8f", "#b45f06", "#6aa84f", "#b9b4ab"
+_LABEL_PT = 9
 _LABEL: dict[str, Any] = {
-    "fontsize": 9,
+    "fontsize": _LABEL_PT,
+    "ha": "center",
+    "va": "center",
     "zorder": 6,
     "textcoords": "offset points",
     "path_effects": [withStroke(linewidth=3, foreground="white")],
@@ -33,13 +37,20 @@ _CANOPY_PIXELS = 500
 _PAST_CORNER_M = 8.0
 
 
+class _Label(NamedTuple):
+    text: str
+    place: complex
+    side: complex  # a unit vector
+    colour: str
+
+
 def draw_link(figure: Figure, reasons: Reasons, text: str) -> None:
     _draw_plan(figure.add_axes(_PLAN), reasons)
     _draw_profile(figure.add_axes(_PROFILE), reasons)
     lines = text.splitlines()
     width_pt, height_pt = figure.get_size_inches() * 72
     size = min(
-        (0.995 - _TEXT_LEFT) * width_pt / (0.605 * max(map(len, lines))), 0.68 * height_pt / len(lines), 9.5
+        (0.995 - _TEXT_LEFT) * width_pt / (0.635 * max(map(len, lines))), 0.68 * height_pt / len(lines), 9.5
     )
     figure.text(
         _TEXT_LEFT, 0.98, text, family="monospace", size=size, va="top", linespacing=1.4, parse_math=False
@@ -47,7 +58,8 @@ def draw_link(figure: Figure, reasons: Reasons, text: str) -> None:
 
 
 def _ends(reasons: Reasons) -> tuple[complex, complex]:
-    return complex(reasons.placed.x, reasons.placed.y), complex(*reasons.receiver[:2])
+    """The ends of the paths: indoors, they lead to a facade."""
+    return complex(reasons.placed.x, reasons.placed.y), complex(*reasons.account.end)
 
 
 def _crossed(reasons: Reasons) -> tuple[Any, shapely.LineString]:
@@ -61,13 +73,32 @@ def _line(ax: Axes, places: Any, *style: str, zorder: float = 2.5, **more: Any) 
     ax.plot(np.real(places), np.imag(places), *style, zorder=zorder, **more)
 
 
-def _label(ax: Axes, text: str, place: complex, side: complex, colour: str) -> None:
-    """Text beside a place, on the side that a unit vector points to."""
-    ha = "left" if side.real > 0.4 else "right" if side.real < -0.4 else "center"
-    va = "bottom" if side.imag > 0.4 else "top" if side.imag < -0.4 else "center"
-    ax.annotate(
-        text, (place.real, place.imag), (7 * side.real, 7 * side.imag), ha=ha, va=va, color=colour, **_LABEL
-    )
+def _write_labels(ax: Axes, labels: Sequence[_Label], bounds: Bounds) -> None:
+    """Put each label as near to its own side as the earlier ones and the frame allow."""
+    origin, far_corner = complex(*bounds[:2]), complex(*bounds[2:])
+    points_per_m = ax.bbox.width * 72 / ax.figure.dpi / (far_corner - origin).real
+    frame = _box((far_corner - origin) * points_per_m / 2, (far_corner - origin) * points_per_m / 2)
+    anchors = [(label.place - origin) * points_per_m for label in labels]
+    taken = [_box(anchor, 4 + 4j) for anchor in anchors]
+    for (text, place, side, colour), anchor in zip(labels, anchors, strict=True):
+        half = _LABEL_PT * complex(0.3 * len(text), 0.65)
+        for gap, turn in itertools.product((7, 20, 36, 54), (0, 1, -1, 2, -2, 3, -3, 4)):
+            way = side * 1j ** (turn / 2)
+            offset = gap * way + complex(
+                *np.clip([2 * way.real, 2 * way.imag], -1, 1) * (half.real, half.imag)
+            )
+            box = _box(anchor + offset, half)
+            if frame.contains(box) and not shapely.intersects(box, taken).any():
+                break
+        taken.append(box)
+        leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.6, "shrinkA": 0} if gap > 7 else None
+        at, away = (place.real, place.imag), (offset.real, offset.imag)
+        ax.annotate(text, at, away, color=colour, arrowprops=leader, **_LABEL)
+
+
+def _box(middle: complex, half: complex) -> shapely.Polygon:
+    low, high = middle - half, middle + half
+    return shapely.box(low.real, low.imag, high.real, high.imag)
 
 
 def _unit(step: complex) -> complex:
@@ -76,30 +107,33 @@ def _unit(step: complex) -> complex:
 
 def _draw_plan(ax: Axes, reasons: Reasons) -> None:
     city, routes = reasons.network.city, reasons.account.routes
-    site, receiver = _ends(reasons)
+    (site, end), receiver = _ends(reasons), complex(*reasons.receiver[:2])
     paths = [route.vertices @ (1, 1j) for route in routes]
-    bounds = _framed(np.concatenate([[site, receiver], *paths]), ax.bbox.width / ax.bbox.height)
+    centres = [route.centres @ (1, 1j) for route in routes[:1]]
+    bounds = _framed(
+        np.concatenate([[site, end, receiver], *paths, *centres]), ax.bbox.width / ax.bbox.height
+    )
     draw_city(ax, city, bounds)
     crossed = _crossed(reasons)[0].geometry.to_numpy()
     draw_polygons(ax, crossed, facecolor=_CROSSED, edgecolor=palettes.BUILDING_EDGE, linewidth=0.6)
     if city.canopy is not None:
         _draw_canopy(ax, city.canopy, bounds)
-    _line(ax, [site, receiver], "--", color=_RAY, linewidth=1.4, label="straight path")
+    _line(ax, [site, end], "--", color=_RAY, linewidth=1.4, label="straight path")
     for rank, path in enumerate(paths):
         label = ("route 1", "other routes", None)[min(rank, 2)]
         _line(ax, path, color=_ROUTE, linewidth=1 if rank else 2.2, alpha=0.5 if rank else 1, label=label)
+    labels = [
+        _Label("site", site, _unit(site - receiver), palettes.OUTLINE),
+        _Label("receiver", receiver, _unit(receiver - site), palettes.OUTLINE),
+    ]
     if routes and reasons.columns["turns"] >= 1:
-        _draw_turns(ax, reasons, routes[0])
-    facade = complex(*reasons.account.end)
-    if abs(facade - receiver) > 0.1:
-        _line(ax, [facade, receiver], ":", color=palettes.OUTLINE, label="entry")
-    _draw_width(
-        ax, reasons, "w", "street_width_m", site if reasons.account.link["reversed"] else facade, None
-    )
+        labels += _draw_turns(ax, reasons, routes[0])
+    if abs(end - receiver) > 0.1:
+        _line(ax, [end, receiver], ":", color=palettes.OUTLINE, label="building entry")
+    labels += _draw_width(ax, reasons, "w", site if reasons.account.link["reversed"] else end, end - site)
     draw_sites(ax, [reasons.placed], bounds)
     _line(ax, [receiver], "o", color=palettes.OUTLINE, markeredgecolor="white", markersize=8, zorder=4)
-    _label(ax, "site", site, _unit(site - receiver), palettes.OUTLINE)
-    _label(ax, "receiver", receiver, _unit(receiver - site), palettes.OUTLINE)
+    _write_labels(ax, labels, bounds)
     ax.set_title("Plan", loc="left", fontsize=11)
     ax.legend(**_KEY)
 
@@ -117,7 +151,7 @@ def _draw_canopy(ax: Axes, canopy: Field, bounds: Bounds) -> None:
     ax.contourf(x, y, canopy.at(x, y), [1.0, np.inf], colors=_TREES, alpha=0.4, zorder=0.5)
 
 
-def _draw_turns(ax: Axes, reasons: Reasons, route: Route) -> None:
+def _draw_turns(ax: Axes, reasons: Reasons, route: Route) -> Iterator[_Label]:
     """The legs between the centres of the crossings, and the widths on either side of the first."""
     vertices, centres, columns = route.vertices @ (1, 1j), route.centres @ (1, 1j), reasons.columns
     turns = np.sort(np.argsort(-route.angles_deg)[: int(columns["turns"])])
@@ -129,28 +163,26 @@ def _draw_turns(ax: Axes, reasons: Reasons, route: Route) -> None:
         longest = start + np.abs(np.diff(course[start : stop + 1])).argmax()
         middle, side = course[longest : longest + 2].mean(), 1j * _unit(course[longest + 1] - course[longest])
         side *= 1 if ((middle - course.mean()) / side).real >= 0 else -1
-        _label(ax, f"x{number} {columns[f'x{number}_m']:.0f} m", middle, side, _ROUTE)
+        yield _Label(f"x{number} {columns[f'x{number}_m']:.0f} m", middle, side, _ROUTE)
     centre = course[stops[1]]
     clear_m = np.sort(np.abs(vertices[1:-1] - centre))[0] + _PAST_CORNER_M
     legs = [course[stops[1] + step] - centre for step in (-1, 1)]
     for name, leg in zip(("w1", "w2"), legs, strict=True):
-        _draw_width(ax, reasons, name, f"{name}_m", centre + _unit(leg) * min(clear_m, 0.7 * abs(leg)), leg)
+        yield from _draw_width(ax, reasons, name, centre + _unit(leg) * min(clear_m, 0.7 * abs(leg)), leg)
     corner = f"{columns['corner_angle_deg']:.0f}°, {columns['corner_shape']}"
-    _label(ax, corner, centre, -_unit(_unit(legs[0]) + _unit(legs[1])), _ROUTE)
+    yield _Label(corner, centre, -_unit(_unit(legs[0]) + _unit(legs[1])), _ROUTE)
 
 
-def _draw_width(
-    ax: Axes, reasons: Reasons, symbol: str, column: str, place: complex, leg: complex | None
-) -> None:
-    """A bar of the reported width across the street. Where the route finds none, it lies across the leg."""
-    width_m = reasons.columns[column]
+def _draw_width(ax: Axes, reasons: Reasons, symbol: str, place: complex, leg: complex) -> Iterator[_Label]:
+    """A bar of the reported width across the street, or across the leg where there is no street."""
+    width_m = reasons.columns["street_width_m" if symbol == "w" else f"{symbol}_m"]
     if np.isfinite(width_m):
-        middle, across = reasons.street_at(place) or (place, 1j * _unit(leg or 0))
+        middle, across = reasons.street_at(place) or (place, 1j * _unit(leg))
         site, receiver = _ends(reasons)
         across *= 1 if (((site + receiver) / 2 - middle) / across).real >= 0 else -1
         bar = middle + across * width_m * np.array([-0.5, 0.5])
         _line(ax, bar, color=_WIDTH, linewidth=2.2, solid_capstyle="butt", zorder=2.8)
-        _label(ax, f"{symbol} {width_m:.1f} m", bar[1], across, _WIDTH)
+        yield _Label(f"{symbol} {width_m:.1f} m", bar[1], across, _WIDTH)
 
 
 def _draw_profile(ax: Axes, reasons: Reasons) -> None:

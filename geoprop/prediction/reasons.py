@@ -39,7 +39,7 @@ class Reasons(NamedTuple):
 
     def street_at(self, place: complex) -> tuple[complex, complex] | None:
         """The middle of the street at a point, and a unit step across it; None where there is no street."""
-        mesh, frames = self.solver.engine.streets[:2]
+        mesh, frames = self.solver.engine.streets.mesh, self.solver.engine.streets.frames
         spot = locate(mesh, place.real, place.imag, 0)
         frame = frame_at(mesh, frames, spot)
         if frame.canyon < 0.25 or mesh.solid[spot.triangle]:
