@@ -80,8 +80,6 @@ def locate_receivers(network: Network, receivers: Any) -> tuple[gpd.GeoDataFrame
         np.ascontiguousarray(axis)
         for axis in shapely.get_coordinates(in_city(network.city, table.geometry)).T
     )
-    if not len(table):
-        return table, x, y
     far = ~np.isfinite(x + y)
     if not far.any():
         far = network.nearest_m(x, y) > MAX_DISTANCE_M

@@ -26,6 +26,10 @@ class Summary(dict[str, Any]):
         lines = [f"Covered at {test} or more: {outdoors}"]
         if self["indoor_covered_percent"] is not None:
             lines[0] += f", {_percent(self['indoor_covered_percent'])} of {_km2(self['indoor_km2'])} indoors"
+        if self["outside_data_percent"]:
+            lines.append(
+                f"Covered where buildings are mapped: {_percent(self['covered_inside_data_percent'])}"
+            )
         if len(self["sites"]) > 1:
             largest = sorted(self["sites"], key=lambda name: -self["sites"][name]["outdoor_km2"])[
                 :_LISTED_SITES

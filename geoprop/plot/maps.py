@@ -24,6 +24,7 @@ from geoprop.prediction.layers import OFF_MAP, blank
 from geoprop.prediction.placement import PlacedSite
 
 _PIXELS = 1400  # at most, along a side
+_BATCH = 5000  # polygons, each of which is copied three times on its way to a path
 _KEY_ENTRIES = 24
 _LABELLED_PLACES = 15
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -124,12 +125,10 @@ def draw_city(ax: Axes, city: City, bounds: Bounds, filled: bool = True) -> None
 
 def draw_polygons(ax: Axes, geometries: Any, **style: Any) -> None:
     """Any number of polygons as one path, which draws many times faster than a patch for each."""
-    parts = shapely.get_parts(geometries)
-    rings = shapely.get_rings(shapely.orient_polygons(parts[shapely.get_dimensions(parts) == 2]))
-    vertices, ring = shapely.get_coordinates(rings, return_index=True)
-    if len(vertices):
-        codes = np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO)
-        ax.add_artist(PathPatch(Path(vertices, codes), **style))  # add_patch would walk every vertex
+    shapes = np.atleast_1d(np.asarray(geometries, object))
+    paths = [_path(shapes[start : start + _BATCH]) for start in range(0, len(shapes), _BATCH)]
+    if paths := [path for path in paths if len(path)]:
+        ax.add_artist(PathPatch(Path.make_compound_path(*paths), **style))  # add_patch walks every vertex
 
 
 def draw_sites(ax: Axes, sites: Sequence[PlacedSite], bounds: Bounds) -> None:
@@ -158,6 +157,13 @@ def draw_sites(ax: Axes, sites: Sequence[PlacedSite], bounds: Bounds) -> None:
             label = names[0] if len(names) == 1 else _shared_name(names)
             text = {"fontsize": 9, "path_effects": _HALO, "parse_math": False, "zorder": 4}
             ax.annotate(label, place, (14, 14), textcoords="offset points", **text)  # type: ignore[arg-type]
+
+
+def _path(shapes: NDArray[Any]) -> Path:
+    parts = shapely.get_parts(shapes)
+    rings = shapely.get_rings(shapely.orient_polygons(parts[shapely.get_dimensions(parts) == 2]))
+    vertices, ring = shapely.get_coordinates(rings, return_index=True)
+    return Path(vertices, np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO))
 
 
 def _shared_name(names: list[str]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from geoprop.prediction.combination import Combination
 from geoprop.prediction.layers import Values
-from geoprop.prediction.network import Contribution, Floats, Mast, Network, Points
+from geoprop.prediction.network import Contribution, Floats, Mast, Network, Points, Solvers
 from geoprop.prediction.scheduling import on_threads
 from geoprop.prediction.solver import prepare
 
@@ -19,8 +19,6 @@ def solve_links(
 ) -> Values:
     """The network's layers at each receiver."""
     combination = Combination(network, len(x))
-    if not len(x):
-        return combination.finish()
     points = Points(
         np.arange(len(x), dtype=np.int32), x, y, height_m, network.reach_m(network.nearest_m(x, y))
     )
@@ -31,10 +29,12 @@ def solve_links(
             reaches_m[mast] = math.ceil(distance_m[reached].max()) + 1.0
     prepare(network.city, [mast.station for mast in reaches_m], max(reaches_m.values()))
 
+    solvers = Solvers(network)
+
     def solve(network: Network, job: tuple[Mast, int]) -> Iterator[Contribution | None]:
         mast, start = job
         some = points.take(slice(start, start + _JOB_RECEIVERS))
-        yield network.contribution(mast, network.solver(mast, reaches_m[mast]), some)
+        yield network.contribution(mast, solvers.get(mast, reaches_m[mast]), some)
 
     jobs = [(mast, start) for mast in reaches_m for start in range(0, len(x), _JOB_RECEIVERS)]
     for done, (part,) in enumerate(on_threads(solve, network, jobs, len(reaches_m)), 1):

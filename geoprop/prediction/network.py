@@ -2,8 +2,7 @@
 
 import math
 import threading
-from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -56,17 +55,6 @@ class Contribution(NamedTuple):
     columns: Values
 
 
-class _Solvers:
-    """The last few solvers, each built once however many threads ask for it. A copy starts empty."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.slots: OrderedDict[Any, tuple[threading.Lock, list[Solver]]] = OrderedDict()
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Solvers, ()
-
-
 @dataclass(frozen=True, eq=False)
 class Network:
     """Everything that decides the values of `layers` at a point."""
@@ -78,7 +66,6 @@ class Network:
     reception: Reception
     calibration: Calibration | None = None
     victim: Victim | None = None
-    _solvers: _Solvers = field(default_factory=_Solvers, init=False, repr=False)
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
@@ -127,15 +114,7 @@ class Network:
         return np.maximum(chosen, nearest_m / FADE_START)
 
     def solver(self, mast: Mast, reach_m: float) -> Solver:
-        cache = self._solvers
-        with cache.lock:
-            building, built = cache.slots.setdefault((mast, reach_m), (threading.Lock(), []))
-            if len(cache.slots) > 2:
-                cache.slots.popitem(last=False)
-        with building:
-            if not built:
-                built.append(Solver(self.city, mast.station, self.options, reach_m, self.calibration))
-        return built[0]
+        return Solver(self.city, mast.station, self.options, reach_m, self.calibration)
 
     def contribution(self, mast: Mast, solver: Solver, points: Points) -> Contribution | None:
         """The mast's links to those of the points that it reaches."""
@@ -179,6 +158,25 @@ class Network:
             total[used] += ray.share[used] * np.exp(NEPERS_PER_DB * gain_db)
         total[total == 0] = 10 ** (site.pattern.gain_dbi / 10)  # A loss without a ray gets the peak gain.
         return 10 * np.log10(total) + fixed_db
+
+
+class Solvers:
+    """Keeps the latest solver for the next jobs of its mast, and no more: one can take 100 MB."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._lock = network, threading.Lock()
+        self._latest: tuple[tuple[Mast, float] | None, threading.Lock, list[Solver]] = (None, self._lock, [])
+
+    def get(self, mast: Mast, reach_m: float) -> Solver:
+        """Threads that ask for the same one wait for the first to build it."""
+        with self._lock:
+            if self._latest[0] != (mast, reach_m):
+                self._latest = (mast, reach_m), threading.Lock(), []
+            _, building, built = self._latest
+        with building:
+            if not built:
+                built.append(self._network.solver(mast, reach_m))
+        return built[0]
 
 
 def distances_to_boxes(points: Floats, boxes: Floats) -> tuple[Floats, Floats]:

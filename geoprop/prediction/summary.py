@@ -40,7 +40,8 @@ class Tally:
         self.indoor += np.bincount(covered[flags & np.uint32(Flag.INDOOR) != 0], minlength=2)
         outdoor = flags & np.uint32(OFF_MAP | Flag.INDOOR) == 0
         if outdoor.any():
-            for table, codes in ((self.by_site, values["best_server"]), (self.by_class, self._classes(tile))):
+            classes = np.where(flags & np.uint32(Flag.OUTSIDE_DATA), np.uint8(0), self._classes(tile))
+            for table, codes in ((self.by_site, values["best_server"]), (self.by_class, classes)):
                 bins = 2 * codes[outdoor].astype(np.intp) + covered[outdoor]
                 table += np.bincount(bins, minlength=table.size).reshape(table.shape)
 
@@ -53,6 +54,7 @@ class Tally:
             "min_sinr_db": network.reception.min_sinr_db,
             "outdoor_km2": self._km2(outdoor),
             "covered_percent": _percent(outdoor[1], outdoor.sum()),
+            "covered_inside_data_percent": _percent(self.by_class[1:, 1].sum(), self.by_class[1:].sum()),
             "indoor_km2": self._km2(self.indoor),
             "indoor_covered_percent": _percent(
                 self.indoor[1], self.indoor.sum() if network.options.indoor else 0
@@ -60,7 +62,7 @@ class Tally:
             "sites": {name: self._part(row) for name, row in zip(network.ids, self.by_site[1:], strict=True)},
             "morphology": {
                 name: self._part(row)
-                for name, row in zip(("unclassed", *MORPHOLOGIES), self.by_class, strict=True)
+                for name, row in zip(("no data", *MORPHOLOGIES), self.by_class, strict=True)
                 if row.any()
             },
         }

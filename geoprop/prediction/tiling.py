@@ -1,5 +1,6 @@
 """Solving a map tile by tile: which masts matter where, and in what order."""
 
+import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Generator, Iterator
@@ -15,15 +16,16 @@ from geoprop.errors import InputError
 from geoprop.prediction.combination import Combination
 from geoprop.prediction.grid import TILE_CELLS, Grid, Tile
 from geoprop.prediction.layers import Values
-from geoprop.prediction.network import Contribution, Mast, Network, Points, distances_to_boxes
+from geoprop.prediction.network import Contribution, Mast, Network, Points, Solvers, distances_to_boxes
 from geoprop.prediction.reception import MAX_DISTANCE_M
 from geoprop.prediction.scheduling import on_cluster, on_threads
-from geoprop.prediction.solver import prepare
+from geoprop.prediction.solver import Station, prepare
 
 # Only the tiles of one block are open at a time, and a mast's solver is built once for each block.
 _BLOCK_TILES = 12
 _JOB_TILES = 16
 _PROBES = 17
+_MANY_BUILDINGS = 50_000
 _NO_CELL = "The map holds no cell. Give a finer --resolution, or a --radius and an area that overlap."
 
 
@@ -119,12 +121,13 @@ def solve_tiles(
         return
     awaited = Counter(tile for job in jobs for tile in job.tiles)
     total, done = awaited.total(), 0
+    stations = list(dict.fromkeys(job.mast.station for job in jobs))
+    run = _Run(plan, stations, max(job.reach_m for job in jobs))
     if client is None:
-        stations = list(dict.fromkeys(job.mast.station for job in jobs))
-        prepare(plan.network.city, stations, max(job.reach_m for job in jobs))
-        results = on_threads(_solve_job, plan, jobs, len(stations))
+        run.prepare()
+        results = on_threads(_Run.solve, run, jobs, len(stations))
     else:
-        results = on_cluster(_solve_job, plan, jobs, client)
+        results = on_cluster(_Run.solve, run, jobs, client)
     unfinished: dict[Tile, Combination] = {}
     with closing(results):
         for job, parts in zip(jobs, results, strict=True):
@@ -141,10 +144,29 @@ def solve_tiles(
             progress(done / total)
 
 
-def _solve_job(plan: Plan, job: Job) -> Iterator[Contribution | None]:
-    solver = plan.network.solver(job.mast, job.reach_m)
-    for tile in job.tiles:
-        yield plan.network.contribution(job.mast, solver, plan.points(tile))
+class _Run:
+    """What all the jobs share. Each worker of a cluster gets a fresh copy, and prepares the city once."""
+
+    def __init__(self, plan: Plan, stations: list[Station], reach_m: float) -> None:
+        self._plan, self._stations, self._reach_m = plan, stations, reach_m
+        self._solvers, self._prepared = Solvers(plan.network), False
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return _Run, (self._plan, self._stations, self._reach_m)
+
+    def prepare(self) -> None:
+        if not self._prepared:
+            city = self._plan.network.city
+            if len(city.buildings) > _MANY_BUILDINGS:
+                logging.getLogger("geoprop").info(f"Preparing {len(city.buildings):,} buildings.")
+            prepare(city, self._stations, self._reach_m)
+            self._prepared = True
+
+    def solve(self, job: Job) -> Iterator[Contribution | None]:
+        self.prepare()
+        solver = self._solvers.get(job.mast, job.reach_m)
+        for tile in job.tiles:
+            yield self._plan.network.contribution(job.mast, solver, self._plan.points(tile))
 
 
 def _checked_reach(reach_m: float) -> float:

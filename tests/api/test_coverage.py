@@ -137,6 +137,7 @@ def test_cells_outside_the_data_are_flagged_counted_and_warned_about():
     with pytest.warns(geoprop.DataWarning, match="outside the mapped area"):
         result = geoprop.coverage(open_city(), site(-2990, 0), radius_m=100, resolution_m=5)
     assert 38 < result.summary["outside_data_percent"] < 50
+    assert result.summary["morphology"]["no data"]["share_percent"] == result.summary["outside_data_percent"]
     assert "Outside the mapped area" in str(result.summary)
 
 

@@ -43,7 +43,7 @@ def test_a_measured_column_is_kept_under_another_name():
     assert table.loss_db[0] > 70
 
 
-def test_no_receivers_give_an_empty_table():
+def test_an_empty_table_of_receivers_is_refused():
     with pytest.raises(geoprop.InputError, match="receivers"):
         geoprop.links(grid_city(), site(), receivers([], []))
 

@@ -12,11 +12,15 @@ import pytest
 import geoprop
 from geoprop._threads import limit_threads
 from geoprop.io.tile_store import TileStore
-from tests.cities import ROOT
+from tests.cities import ROOT, place
 from tests.networks import grid_city, open_city, read_band, site, three_sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoprop.ValidityWarning")
-MAP = {"radius_m": 250, "resolution_m": 2, "layers": "sinr_db"}  # 2 x 2 tiles
+MAP = {
+    "bounds": np.ravel([place(-200, -300), place(330, 230)]).tolist(),
+    "resolution_m": 2,
+    "layers": "sinr_db",
+}  # 2 x 2 tiles
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +113,7 @@ def test_memory_follows_the_tile_and_not_the_map(tmp_path, monkeypatch):
     monkeypatch.setattr("geoprop.prediction.tiling._JOB_TILES", 1)
     monkeypatch.setattr("geoprop.plot.maps._PIXELS", 100)
     peaks = []
-    for radius_m in (50, 380, 1000):
+    for radius_m in (50, 380, 800):
         tracemalloc.start()
         with limit_threads(1):
             geoprop.write_coverage(
@@ -117,7 +121,7 @@ def test_memory_follows_the_tile_and_not_the_map(tmp_path, monkeypatch):
             )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < (2000**2 - 760**2) * 2  # bytes; one float32 layer would take twice that
+    assert peaks[2] - peaks[1] < (1600**2 - 760**2) * 2  # bytes; one float32 layer would take twice that
 
 
 def test_a_map_too_large_for_the_disk_is_refused_at_once(tmp_path, monkeypatch):
