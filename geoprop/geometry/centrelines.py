@@ -38,7 +38,12 @@ class Crossings(NamedTuple):
 def extract_streets(scene: Scene) -> tuple[Lines, Crossings]:
     axis = find_axis(scene.streets.mesh, scene.streets.frames, scene.prisms)
     junctions = join_junctions(axis)
-    return _lines(axis, junctions), _crossings(junctions, scene.streets.corners)
+    lines = _lines(axis, junctions)
+    # A line over open ground only joins the ends of streets, which is pointless through a building.
+    joins = np.flatnonzero(lines.is_open)
+    blocked = joins[shapely.STRtree(lines.geometry[joins]).query(scene.polygons, "intersects")[1]]
+    kept = Lines._make(np.delete(values, blocked) for values in lines)
+    return kept, _crossings(junctions, scene.streets.corners)
 
 
 def _lines(axis: Axis, junctions: Junctions) -> Lines:

@@ -168,7 +168,12 @@ def _draw_turns(ax: Axes, reasons: Reasons, route: Route) -> Iterator[_Label]:
     clear_m = np.sort(np.abs(vertices[1:-1] - centre))[0] + _PAST_CORNER_M
     legs = [course[stops[1] + step] - centre for step in (-1, 1)]
     for name, leg in zip(("w1", "w2"), legs, strict=True):
-        yield from _draw_width(ax, reasons, name, centre + _unit(leg) * min(clear_m, 0.7 * abs(leg)), leg)
+        place = centre + _unit(leg) * min(clear_m, 0.7 * abs(leg))
+        if reasons.street_at(place) is None:  # A leg may cut through a building; the taut route does not.
+            taut = shapely.LineString(route.vertices)
+            nearest = complex(*shapely.shortest_line(taut, shapely.Point(place.real, place.imag)).coords[0])
+            place = nearest + _unit(place - nearest)
+        yield from _draw_width(ax, reasons, name, place, leg)
     corner = f"{columns['corner_angle_deg']:.0f}°, {columns['corner_shape']}"
     yield _Label(corner, centre, -_unit(_unit(legs[0]) + _unit(legs[1])), _ROUTE)
 

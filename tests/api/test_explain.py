@@ -14,7 +14,7 @@ from geoprop.city import LandUse
 from geoprop.cli.main import main
 from geoprop.columns import FLAG_MEANINGS, MECHANISM_SOURCES, Flag, Mechanism
 from geoprop.field import Field
-from tests.cities import NANTES, ORIGIN, blocks, footprints, prisms
+from tests.cities import NANTES, ORIGIN, ROOT, blocks, footprints, prisms
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoprop.GeopropWarning")
 
@@ -48,6 +48,11 @@ def nantes():
 
 def test_every_flag_and_mechanism_is_described():
     assert set(FLAG_MEANINGS) == set(Flag) and set(MECHANISM_SOURCES) == set(Mechanism)
+    page = (ROOT / "docs" / "streets.md").read_text(encoding="utf-8")
+    for code, cells in MECHANISM_SOURCES.items():
+        assert f"| `{code.name.lower()}` | {' | '.join(cells)} |" in page
+    for flag, meaning in FLAG_MEANINGS.items():
+        assert f"| `{flag.name.lower()}` | {meaning} |" in page
 
 
 @pytest.mark.parametrize(
@@ -128,6 +133,18 @@ def test_of_several_sites_the_best_server_is_explained(grid):
     assert explanation.link["best_server"] == "$far$" and explanation.link["los"]
     assert "site '$far$'" in str(explanation) and "sinr_db" in str(explanation)
     assert explanation._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_calibration_shows_as_its_own_change(grid):
+    mast = site(id="a", height_m=30)
+    along = np.linspace(-380, 380, 150)
+    drive = pd.DataFrame(at(np.concatenate([along, 0 * along]), np.concatenate([0 * along + 100, along])))
+    measured = drive.assign(site_id="a", loss_db=geoprop.links(grid, mast, drive)["loss_db"] + 6)
+    calibration = geoprop.calibrate(grid, mast, measured)
+    plain, corrected = (geoprop.explain(grid, mast, **at(0, 50), calibration=c) for c in (None, calibration))
+    assert "Calibration" not in str(plain)
+    assert printed(corrected, "Calibration") == pytest.approx(6, abs=0.5)
+    assert corrected.link["loss_db"] - plain.link["loss_db"] == pytest.approx(6, abs=0.5)
 
 
 def test_hills_trees_and_land_use_are_drawn_and_counted():

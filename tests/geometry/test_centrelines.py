@@ -77,7 +77,7 @@ def test_gaps_between_houses_neither_break_a_street_nor_branch_off_it():
     (line,) = found.lines.itertuples()
     assert found.crossings.empty
     assert line.width_m == pytest.approx(8, abs=0.5)
-    assert line.length_m > 170
+    assert line.length_m > 192 - 2 * 14  # It may stop at the last gap.
 
 
 def test_a_curved_street_is_one_unbroken_line_along_its_middle():
