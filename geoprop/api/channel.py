@@ -141,8 +141,8 @@ class Trace:
             columns[name] = np.full(len(flags), np.nan if name in STATISTICS else 0, first.dtype)
             columns[name][outdoor] = np.concatenate([part[name] for part in parts])
         flags[outdoor[columns["paths"][outdoor] == 0]] |= Flag.NO_RAY.value
-        self._warn(flags, columns["mechanism"])
         columns |= {"distance_m": np.hypot(self.plan_m, self.rise_m), "flags": flags}
+        self._warn(columns)
         shown = {name: decode(name, COLUMNS[name], columns.pop(name)) for name in _SHARED}
         shown |= {name: column.round(4) for name, column in columns.items()}
         return with_columns(self.table, shown), pd.concat(frames, ignore_index=True)
@@ -193,7 +193,9 @@ class Trace:
         columns["doppler_hz"] += closing_m_s * placed.site.frequency_ghz / LIGHT_M_PER_NS
         return gpd.GeoDataFrame(columns, geometry=path_lines(paths, placed.x, placed.y), crs=self.city.crs)
 
-    def _warn(self, flags: NDArray[np.uint32], mechanism: NDArray[np.uint8]) -> None:
+    def _warn(self, columns: dict[str, NDArray[Any]]) -> None:
+        flags, mechanism = columns["flags"], columns["mechanism"]
+
         def warn(text: str, kind: type[Warning] = DataWarning) -> None:
             warnings.warn(text, kind, stacklevel=5)
 
@@ -208,9 +210,12 @@ class Trace:
             warn(f"No path reaches {share(unreached)} (flag no_ray), so their columns are empty.{cure}")
         if self.city.canopy is not None or self.city.land_use is not None:
             warn("The paths meet buildings and terrain only. Vegetation and land use are left out.")
-        if self.metis.diffraction == "berg" and (roofs := mechanism == Mechanism.KNIFE_EDGE).any():
+        wavelengths = columns["distance_m"] * self.placed.site.frequency_ghz / LIGHT_M_PER_NS
+        too_strong = 10 ** (columns["loss_db"] / 20) < 4 * np.pi * wavelengths
+        doubtful = (mechanism == Mechanism.KNIFE_EDGE) | ((mechanism == Mechanism.CORNER) & too_strong)
+        if self.metis.diffraction == "berg" and doubtful.any():
             warn(
-                f"{share(roofs)} are served over roofs, where Berg's recursion loses far less than a knife "
-                "edge or P.1411. Compare --diffraction utd before you rely on their loss.",
+                f"{share(doubtful)} are served over roofs or round gentle bends, where Berg's recursion "
+                "loses far less than P.1411. Compare --diffraction utd before you rely on their loss.",
                 ValidityWarning,
             )

@@ -88,7 +88,7 @@ def _draw_stems(ax: Axes, paths: Any) -> None:
         colour, label = _COLOURS[mechanism], f"{mechanism} ({len(some):,})"
         ax.vlines(some["delay_ns"], floor_db, -some["loss_db"], colour, linewidth=0.9)
         ax.plot(some["delay_ns"], -some["loss_db"], "o", color=colour, markersize=4.5, label=label)
-    ax.set(xlabel="Delay (ns)", ylabel="Path gain (dB)", ylim=(floor_db, peak_db + 4))
+    ax.set(xlabel="Delay (ns)", ylabel="Path gain (dB)", ylim=(floor_db, peak_db + 9))
 
 
 def _draw_paths(ax: Axes, paths: Any, city: City) -> None:

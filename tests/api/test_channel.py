@@ -79,6 +79,12 @@ def test_tables_with_no_path_at_all_keep_their_columns(rows):
     assert geoprop.channel_paths(city, SITE, receivers)["delay_ns"].empty
 
 
+def test_berg_round_a_gentle_bend_is_warned_of():
+    behind = pd.DataFrame(dict(zip("xy", place([300], [11]), strict=True)))
+    with pytest.warns(geoprop.ValidityWarning, match="gentle bends"):
+        geoprop.channel_links(prisms([shapely.box(100, 2, 120, 90)], 20), SITE, behind, model="metis")
+
+
 def test_berg_over_roofs_is_warned_of():
     mast = geoprop.Site(x=ORIGIN[0], y=ORIGIN[1], height_m=40, frequency_ghz=GHZ)
     with pytest.warns(geoprop.ValidityWarning, match="over roofs"):
