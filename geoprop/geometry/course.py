@@ -124,7 +124,7 @@ def _close_corner(course: np.void) -> None:
     _fit_street(leaving, course, 1.0)
     in_x, in_y = np.float64(arriving["dx"]), np.float64(arriving["dy"])
     out_x, out_y = np.float64(leaving["dx"]), np.float64(leaving["dy"])
-    angle = mix(bend, max(angle_between(in_x, in_y, out_x, out_y), bend), ramp(bend, 0.0, _SHADOW_DEG))
+    angle, shaded = max(angle_between(in_x, in_y, out_x, out_y), bend), ramp(bend, 0.0, _SHADOW_DEG)
 
     # Nearly parallel centre lines meet anywhere, so there the centre falls back to the middle of the bends.
     x, y = (arriving["x"] + leaving["x"]) / 2.0, (arriving["y"] + leaving["y"]) / 2.0
@@ -134,12 +134,16 @@ def _close_corner(course: np.void) -> None:
         gap_x, gap_y = np.float64(leaving["x"] - arriving["x"]), np.float64(leaving["y"] - arriving["y"])
         ahead = cross(gap_x, gap_y, out_x, out_y) / sine
         x, y = mix(x, arriving["x"] + ahead * in_x, sure), mix(y, arriving["y"] + ahead * in_y, sure)
+    # A corner that is barely touched must leave the route's length as it would be without it.
+    x = mix(np.float64(course["x"] - course["leg"] * course["dx"]), x, shaded)
+    y = mix(np.float64(course["y"] - course["leg"] * course["dy"]), y, shaded)
+    leaving["dx"], leaving["dy"] = mix(in_x, out_x, shaded), mix(in_y, out_y, shaded)
     _advance(course, x, y, (course["entry_length"] + course["length"] - course["leg"]) / 2.0, arriving)
 
-    course["centre_x"], course["centre_y"], course["angle"] = x, y, angle
+    course["centre_x"], course["centre_y"], course["angle"] = x, y, mix(bend, angle, shaded)
 
-    weight = ramp(angle, _SLIGHT_DEG, _TURN_DEG)
-    course["wiggle"] += (1 - weight) * angle
+    weight = shaded * ramp(angle, _SLIGHT_DEG, _TURN_DEG)
+    course["wiggle"] += (shaded - weight) * angle
     course["turning"] += bend
     course["exposed"] += bend * (1 - min(1.0, arriving["canyon"] + leaving["canyon"]))
     share = _fill(course["first"], weight, 1.0, np.float64(course["along"]), angle)

@@ -268,7 +268,7 @@ def _scatter(radio: Radio, districts: Districts, link: np.void, x: float, y: flo
     """
     density, height = sample(districts.built_percent, x, y), sample(districts.mean_height, x, y)
     weight = (
-        ramp(sample(districts.blocks_per_km2, x, y), 30.0, 60.0)
+        ramp(sample(districts.blocks_per_km2, x, y), 20.0, 40.0)
         * ramp(density, 3.0, 8.0)
         * ramp(density, 40.0, 30.0)
     )
