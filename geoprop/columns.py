@@ -47,6 +47,7 @@ class Flag(IntFlag):
     LAND_USE = auto()
     NO_RAY = auto()
     CALIBRATION_RANGE = auto()
+    FADED_SITE = auto()
 
 
 OUTSIDE_VALIDITY = Flag(sum(flag for flag in Flag if str(flag.name).endswith("_RANGE")))
@@ -150,4 +151,5 @@ FLAG_MEANINGS = {
     Flag.LAND_USE: "Rows of default size stand in for buildings that are not mapped.",
     Flag.NO_RAY: "The map-based model found no path. A loss, if given, is that of P.1411.",
     Flag.CALIBRATION_RANGE: "The frequency, a height or the distance is far from those calibrated.",
+    Flag.FADED_SITE: "A site at the end of its reach is over 3 dB stronger than the server. Raise the reach.",
 }

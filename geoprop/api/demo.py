@@ -3,6 +3,7 @@
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,8 +38,8 @@ Street,355322,6689500,6,3.5,30,omni,5,,,
 _BOUNDS = (353_950, 6_688_400, 356_450, 6_690_400)
 _LAYERS = ("power_dbm", "best_server", "sinr_db", "loss_db", "coverage_probability", "mechanism", "flags")
 _CONTOURS_DBM = (-100, -85, -70)
-_CELL_M = 2.5
-_THRESHOLD_DBM = -85
+# The river carries the hospital's sectors right across the map, hence the long reach.
+_SETTINGS: dict[str, Any] = {"resolution_m": 2.5, "threshold_dbm": -85, "reach_m": 3000}
 _MORPHOLOGY = "area_morphology"
 _MORPHOLOGY_CELL_M = 10
 
@@ -63,9 +64,7 @@ def demo(folder: PathLike = "geoprop-demo", *, overwrite: bool = False) -> Cover
     for name in (PICTURE, "sites.csv"):
         check_output(folder / name, overwrite)
     city, sites = sample_city(), pd.read_csv(io.StringIO(_SITES))
-    result = coverage(
-        city, sites, bounds=_BOUNDS, resolution_m=_CELL_M, layers=_LAYERS, threshold_dbm=_THRESHOLD_DBM
-    )
+    result = coverage(city, sites, bounds=_BOUNDS, layers=_LAYERS, **_SETTINGS)
 
     product = result._product(_LAYERS)
     rasters = [*product.rasters, _morphology(city)]

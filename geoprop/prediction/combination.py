@@ -10,6 +10,7 @@ from geoprop.prediction.layers import Values, blank, describe
 from geoprop.prediction.network import NEPERS_PER_DB, Contribution, Network
 
 _OF_THE_PLACE = np.uint32(Flag.INDOOR | Flag.OUTSIDE_DATA)
+_NOTABLY_STRONGER_DB = 3.0
 
 
 class Combination:
@@ -26,6 +27,7 @@ class Combination:
             for name in (*network.path_columns, "power_dbm", "best_server")
         }
         self._best_mw = np.full(count, -1.0)
+        self._unfaded_dbm = np.full(count, -np.inf, np.float32)
         self._channel_mw: dict[str, NDArray[np.float64]] = {}
 
     def add(self, part: Contribution) -> None:
@@ -37,6 +39,10 @@ class Combination:
                 if channel not in self._channel_mw:
                     self._channel_mw[channel] = np.zeros(len(self._best_mw))
                 self._channel_mw[channel][part.numbers] += row
+
+        fading = np.flatnonzero(part.weight < 1)
+        there = part.numbers[fading]
+        self._unfaded_dbm[there] = np.fmax(self._unfaded_dbm[there], part.power_dbm[:, fading].max(axis=0))
 
         strongest_mw = faded_mw.max(axis=0)
         won = np.flatnonzero(strongest_mw > self._best_mw[part.numbers])
@@ -51,6 +57,8 @@ class Combination:
     def finish(self) -> Values:
         """The network's layers. A point without a loss, being indoors, keeps only the flags of its place."""
         values, network = self._values, self._network
+        passed_over = self._unfaded_dbm > values["power_dbm"] + _NOTABLY_STRONGER_DB
+        values["flags"][passed_over] |= np.uint32(Flag.FADED_SITE)
         unserved = np.flatnonzero(np.isnan(values["loss_db"]) & (self._best_mw >= 0))
         for name, array in values.items():
             if name == "flags":

@@ -18,7 +18,8 @@ FORMAT_VERSION = 1
 _CLASS_SPACING_M = (
     20.0  # A class describes the ground for 50 m around, so it need not be found for each cell.
 )
-_WORTH_A_WARNING = 0.5
+_INVALID_WORTH_A_WARNING = 0.5
+_FADED_WORTH_A_WARNING = 0.002
 
 
 class Tally:
@@ -115,7 +116,14 @@ def warn_about_flags(counts: Counter[int], things: str) -> None:
             DataWarning,
             stacklevel=4,
         )
-    if (invalid := _flagged(counts, OUTSIDE_VALIDITY)) > _WORTH_A_WARNING * total:
+    if (faded := _flagged(counts, Flag.FADED_SITE)) > _FADED_WORTH_A_WARNING * total:
+        warnings.warn(
+            f"For {faded:,} of {total:,} {things}, a site at the end of its reach is stronger than the "
+            "server (flag faded_site), so the power shown is too low. Raise --reach (reach_m=).",
+            DataWarning,
+            stacklevel=4,
+        )
+    if (invalid := _flagged(counts, OUTSIDE_VALIDITY)) > _INVALID_WORTH_A_WARNING * total:
         shares = {flag: _flagged(counts, flag) / total for flag in OUTSIDE_VALIDITY}
         causes = [f"{flag_words(flag)} {share:.0%}" for flag, share in shares.items() if share >= 0.05]
         warnings.warn(

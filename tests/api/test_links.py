@@ -129,6 +129,16 @@ def test_an_interferer_fades_out_without_a_step():
     assert np.abs(excess[x >= 500]).max() < excess[0] / 100
 
 
+def test_a_reach_that_cuts_off_the_strongest_site_is_flagged():
+    sites = [site(-1000, 0, id="macro", power_dbm=60), site(400, 300, id="small", power_dbm=20)]
+    points = receivers([0, 499], 0)
+    with pytest.warns(geoprop.DataWarning, match=r"1 of 2 receivers.*Raise --reach"):
+        table = geoprop.links(open_city(), sites, points)
+    assert list(table.best_server) == ["macro", "small"]
+    assert ["faded_site" in words for words in table["flags"]] == [False, True]
+    assert list(geoprop.links(open_city(), sites, points, reach_m=2000).best_server) == ["macro", "macro"]
+
+
 def test_a_receiver_beyond_every_reach_still_finds_the_nearest_server():
     sites = [site(0, 0, id="a"), site(500, 0, id="b")]
     table = geoprop.links(open_city(), sites, receivers([-1500, 1900], 0), reach_m=100)
