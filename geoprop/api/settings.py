@@ -12,7 +12,7 @@ from geoprop.antenna import Antenna
 from geoprop.api.calibrated import options_under, resolve_calibration, warn_if_far
 from geoprop.city import City
 from geoprop.columns import COLUMNS
-from geoprop.errors import DataWarning, InputError
+from geoprop.errors import DataWarning, InputError, ValidityWarning
 from geoprop.prediction.calibration import Calibration
 from geoprop.prediction.layers import NETWORK_COLUMNS, checked_names
 from geoprop.prediction.network import Network
@@ -47,6 +47,13 @@ class Settings(NamedTuple):
         names = tuple(dict.fromkeys(layers))
         network = Network(city, sites, names, self.options, self.reception, self.calibration)
         warn_if_far(network)
+        if self.options.model == "metis" and names and not self.options.diffraction:
+            warnings.warn(
+                "The metis model's default diffraction, Berg's recursion, loses 15 to 20 dB less than P.1411 in "
+                "real towns. Compare --diffraction utd, or choose --diffraction berg to accept it.",
+                ValidityWarning,
+                stacklevel=4,
+            )
         if "sinr_db" in names:
             _warn_about_channels(network)
         return network

@@ -28,7 +28,6 @@ def _size(object_size: tuple[float, float] | None = None, **given: Any) -> dict[
 _tracing_options = options.option_group(
     "tracing",
     _size,
-    click.option("--diffraction", metavar="berg|utd|none", help="With --model metis.  [default: berg]"),
     click.option("--reflections", type=int, metavar="N", help="Most walls on a path.  [default: 2]"),
     click.option("--corners", type=int, metavar="N", help="Most corners on a path.  [default: 6]"),
     click.option("--wall", metavar="MATERIAL", help="A name or a permittivity.  [default: concrete]"),
@@ -84,6 +83,8 @@ def command(
     from geoprop.io.tables import read_receivers
     from geoprop.prediction.reception import DEFAULT_REACH_M
 
+    if "diffraction" in prediction:
+        tracing["diffraction"] = prediction.pop("diffraction")
     traced = prediction.get("model") == "metis"
     if not traced and (tracing or extras.paths):
         raise click.UsageError("--paths and the options of the tracing need --model metis. Add it.")

@@ -207,6 +207,7 @@ prediction_options = option_group(
     click.option(
         "--calibration", type=FILE, metavar="FILE.json", help="A correction from `geoprop calibrate`."
     ),
+    click.option("--diffraction", metavar="berg|utd|none", help="With --model metis.  [default: berg]"),
     click.option(
         "--indoor", type=click.Choice(BUILDING_TYPES), help="Predict inside buildings of this type."
     ),

@@ -18,16 +18,17 @@ _SAME_CORNER_M = 8.0
 _SAME_CURVE_M, _SAME_CURVE_DEG = 45.0, 55.0
 
 _TURN = [(name, np.float32) for name in ("weight", "at", "angle")]  # the last two are sums over the weight
-_STREET = [(name, np.float32) for name in ("x", "y", "dx", "dy", "width", "canyon")]
+_STREET = [(name, np.float32) for name in ("x", "y", "dx", "dy", "width", "canyon", "chamfer")]
 COURSE = np.dtype(
     [
         # The path so far. `along` is measured on centre lines up to the centre of the last corner.
         *[(name, np.float32) for name in ("x", "y", "dx", "dy", "leg", "length", "start_dx", "start_dy")],
         *[(name, np.float32) for name in ("along", "centre_x", "centre_y", "centre_length", "angle")],
         # The corner being turned; `hand` is 1 to the left, -1 to the right and 0 before the first.
-        *[(name, np.float32) for name in ("hand", "bend", "chamfer", "entry_length")],
+        *[(name, np.float32) for name in ("hand", "bend", "last_bend", "merged", "entry_length")],
         ("arriving", _STREET),
         ("leaving", _STREET),
+        ("former", _STREET),  # the street left from the vertex before, if that is `merged` into this corner
         # The corners behind. Widths, `chamfered` and `exposed` are sums over a weight, too.
         ("first", _TURN),
         ("second", _TURN),
@@ -45,7 +46,8 @@ def travel(course: np.void, x: float, y: float) -> None:
     if course["hand"] == 0:
         course["start_dx"], course["start_dy"] = dx, dy
     else:
-        course["bend"] += angle_between(np.float64(course["dx"]), np.float64(course["dy"]), dx, dy)
+        course["last_bend"] = angle_between(np.float64(course["dx"]), np.float64(course["dy"]), dx, dy)
+        course["bend"] += course["last_bend"]
     course["x"], course["y"], course["dx"], course["dy"], course["leg"] = x, y, dx, dy, leg
     course["length"] += leg
 
@@ -60,12 +62,18 @@ def round_corner(course: np.void, corners: Corners, corner: int, hand: int) -> N
     if sign != course["hand"] or course["leg"] > (_SAME_CORNER_M if swung else _SAME_CURVE_M):
         if course["hand"] != 0:
             _close_corner(course)
-        course["hand"], course["bend"], course["chamfer"] = sign, 0.0, 0.0
+        course["hand"], course["bend"], course["merged"] = sign, 0.0, 0.0
         course["entry_length"] = course["length"]
         _take_street(arriving, course, corners.flanks[corner, 1 - hand])
         _fit_street(arriving, course, -1.0)
+    else:
+        _leave(course)
+        _mix_streets(course["former"], course["leaving"], 1.0)
+        course["merged"] = 1.0
     _take_street(course["leaving"], course, corners.flanks[corner, hand])
-    course["chamfer"] = max(course["chamfer"], corners.records[corner]["chamfered"])
+    course["leaving"]["chamfer"] = corners.records[corner]["chamfered"]
+    if course["merged"]:
+        course["leaving"]["chamfer"] = max(course["leaving"]["chamfer"], course["former"]["chamfer"])
 
 
 @kernel
@@ -100,7 +108,9 @@ def _fit_street(street: np.void, course: np.void, sense: float) -> None:
     street_x, street_y = np.float64(street["dx"]), np.float64(street["dy"])
     astray = abs(cross(street_x, street_y, far_x - street["x"], far_y - street["y"]))
     trust = min(1.0, 2.0 * street["canyon"]) * ramp(astray, 1.6 * width + 5, 1.1 * width + 2)
-    sign = 1.0 if street_x * dx + street_y * dy >= 0 else -1.0
+    cosine = street_x * dx + street_y * dy
+    trust *= ramp(abs(cosine), 0.0, 0.3)  # Straight across a street, a leg follows it neither way.
+    sign = 1.0 if cosine >= 0 else -1.0
     dx, dy = mix(dx, sign * street_x, trust), mix(dy, sign * street_y, trust)
     size = norm(dx, dy)
     street["dx"], street["dy"] = dx / size, dy / size
@@ -108,6 +118,30 @@ def _fit_street(street: np.void, course: np.void, sense: float) -> None:
     offset = course["hand"] * width / (2 * size)
     street["x"] = mix(corner_x, np.float64(street["x"]), trust) + offset * dy
     street["y"] = mix(corner_y, np.float64(street["y"]), trust) - offset * dx
+
+
+@kernel
+def _leave(course: np.void) -> None:
+    """Settle the street that the last leg follows. A vertex that is barely touched has little say in it."""
+    leaving = course["leaving"]
+    _fit_street(leaving, course, 1.0)
+    if course["merged"] and course["last_bend"] < _SHADOW_DEG:
+        _mix_streets(leaving, course["former"], 1 - course["last_bend"] / _SHADOW_DEG)
+
+
+@kernel
+def _mix_streets(street: np.void, other: np.void, weight: float) -> None:
+    street["x"] += weight * (other["x"] - street["x"])
+    street["y"] += weight * (other["y"] - street["y"])
+    street["width"] += weight * (other["width"] - street["width"])
+    street["canyon"] += weight * (other["canyon"] - street["canyon"])
+    street["chamfer"] += weight * (other["chamfer"] - street["chamfer"])
+    dx, dy = (
+        street["dx"] + weight * (other["dx"] - street["dx"]),
+        street["dy"] + weight * (other["dy"] - street["dy"]),
+    )
+    size = max(norm(dx, dy), 1e-9)
+    street["dx"], street["dy"] = dx / size, dy / size
 
 
 @kernel
@@ -121,7 +155,7 @@ def _advance(course: np.void, x: float, y: float, length: float, street: np.void
 @kernel
 def _close_corner(course: np.void) -> None:
     arriving, leaving, bend = course["arriving"], course["leaving"], np.float64(course["bend"])
-    _fit_street(leaving, course, 1.0)
+    _leave(course)
     in_x, in_y = np.float64(arriving["dx"]), np.float64(arriving["dy"])
     out_x, out_y = np.float64(leaving["dx"]), np.float64(leaving["dy"])
     angle, shaded = max(angle_between(in_x, in_y, out_x, out_y), bend), ramp(bend, 0.0, _SHADOW_DEG)
@@ -135,9 +169,10 @@ def _close_corner(course: np.void) -> None:
         ahead = cross(gap_x, gap_y, out_x, out_y) / sine
         x, y = mix(x, arriving["x"] + ahead * in_x, sure), mix(y, arriving["y"] + ahead * in_y, sure)
     # A corner that is barely touched must leave the route's length as it would be without it.
-    x = mix(np.float64(course["x"] - course["leg"] * course["dx"]), x, shaded)
-    y = mix(np.float64(course["y"] - course["leg"] * course["dy"]), y, shaded)
-    leaving["dx"], leaving["dy"] = mix(in_x, out_x, shaded), mix(in_y, out_y, shaded)
+    touched = min(3 * shaded, 1.0)
+    x = mix(np.float64(course["x"] - course["leg"] * course["dx"]), x, touched)
+    y = mix(np.float64(course["y"] - course["leg"] * course["dy"]), y, touched)
+    leaving["dx"], leaving["dy"] = mix(in_x, out_x, touched), mix(in_y, out_y, touched)
     _advance(course, x, y, (course["entry_length"] + course["length"] - course["leg"]) / 2.0, arriving)
 
     course["centre_x"], course["centre_y"], course["angle"] = x, y, mix(bend, angle, shaded)
@@ -149,7 +184,7 @@ def _close_corner(course: np.void) -> None:
     share = _fill(course["first"], weight, 1.0, np.float64(course["along"]), angle)
     course["w1"] += share * arriving["width"]
     course["w2"] += share * leaving["width"]
-    course["chamfered"] += share * course["chamfer"]
+    course["chamfered"] += share * leaving["chamfer"]
     share += _fill(course["second"], weight - share, 1.0, np.float64(course["along"]), angle)
     _fill(course["rest"], weight - share, np.inf, np.float64(course["along"]), angle)
 

@@ -26,6 +26,7 @@ class Options:
         rain_mm_h: the rain rate along the whole path.
         road_height_m: the effective road height of P.1411 Tables 5 and 6, used from 3 to 15 GHz.
         vegetation_db_per_m, vegetation_max_db: replace the woodland figures of P.833.
+        diffraction: for the "metis" model only: "berg" (the default), "utd" or "none".
     """
 
     model: str = "p1411"
@@ -35,6 +36,7 @@ class Options:
     road_height_m: float = 0.43
     vegetation_db_per_m: float | None = None
     vegetation_max_db: float | None = None
+    diffraction: str | None = None
 
     def __post_init__(self) -> None:
         choices = {"model": MODELS, "environment": ENVIRONMENTS, "indoor": (*BUILDING_TYPES, None)}
@@ -42,6 +44,10 @@ class Options:
             if getattr(self, name) not in allowed:
                 words = ", ".join(word for word in allowed if word)
                 raise InputError(f"Unknown {name} {getattr(self, name)!r}. Choose one of: {words}.")
+        if self.diffraction and self.model != "metis":
+            raise InputError(
+                "Only the metis model has a choice of diffraction. Leave it out, or choose that model."
+            )
         for name in ("rain_mm_h", "road_height_m", "vegetation_db_per_m", "vegetation_max_db"):
             value = getattr(self, name)
             if value is not None and not (math.isfinite(value) and value >= 0):

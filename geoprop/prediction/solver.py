@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from geoprop._threads import for_slices
 from geoprop.city import City
-from geoprop.columns import COLUMNS, Flag
+from geoprop.columns import COLUMNS
 from geoprop.geometry.routes import ROUTE_MARGIN_M as ROUTE_MARGIN_M
 from geoprop.geometry.scene import bounds_around, scene_of
 from geoprop.prediction.blended import BLUR_M, solve_blended
 from geoprop.prediction.calibration import Calibration
 from geoprop.prediction.engine import Engine, Floats, Solved
-from geoprop.prediction.general import KEPT_FLAGS, apply_morphology, apply_site_general
+from geoprop.prediction.general import apply_morphology, apply_site_general
 from geoprop.prediction.indoor import add_indoor
 from geoprop.prediction.morphology import MORPHOLOGY_COLUMNS, path_morphology
 from geoprop.prediction.options import Options
@@ -81,9 +81,9 @@ class Solver:
         if station.height_m >= 2:  # Receivers are then usually lower; searching now leaves no thread waiting.
             self.engine.routes(False)
         if options.model == "metis":
-            from geoprop.channel.metis.tracer import Tracer
+            from geoprop.prediction.traced import Traced
 
-            self._tracer = Tracer(city, *station, reach_m + BLUR_M)
+            self._traced = Traced(city, station, options, reach_m + BLUR_M)
 
     def solve(
         self, x: ArrayLike, y: ArrayLike, height_m: ArrayLike, columns: Iterable[str], rays: bool = False
@@ -124,28 +124,8 @@ class Solver:
         elif model == "morphology":
             apply_morphology(engine.radio, solved.links, *self._morphology(solved.links).values())
         elif model == "metis":
-            self._trace(solved)
+            self._traced.apply(solved)
         return solved
-
-    def _trace(self, solved: Solved) -> None:
-        """Where the map-based model finds no path, the P.1411 result stands."""
-        links, rays = solved.links, solved.rays
-        outdoor = np.flatnonzero(links["flags"] & Flag.INDOOR.value == 0)
-        traced = self._tracer.loss(*(links[name][outdoor] for name in ("x", "y", "height")))
-        found = np.isfinite(traced.loss_db)
-        rows = outdoor[found]
-        links["flags"][outdoor[~found]] |= np.uint32(Flag.NO_RAY)
-        links["flags"][rows] &= np.uint32(KEPT_FLAGS)
-        links["loss_db"][rows] = (
-            traced.loss_db[found] + links["vegetation_loss_db"][rows] + links["hill_db"][rows]
-        )
-        links["mechanism"][rows] = traced.mechanism[found]
-        if len(rays):
-            rays["power"][rows, 1:] = 0
-            for end, (azimuth, elevation) in (("out", traced[2:4]), ("back", traced[4:6])):
-                rays[f"{end}_x"][rows, 0] = np.sin(np.radians(azimuth[found]))
-                rays[f"{end}_y"][rows, 0] = np.cos(np.radians(azimuth[found]))
-                rays[f"{end}_z"][rows, 0] = np.tan(np.radians(elevation[found]))
 
     def _morphology(self, links: NDArray[np.void]) -> Columns:
         site = np.broadcast_to(self.engine.site[:2], (len(links), 2))

@@ -182,10 +182,13 @@ def _first_turn(
         else:
             x1 = max(x1, validity.CORNER_SHF.x1_m.low)
             lead_db = clear_loss(radio, link, x1) + radio.air_db_per_km * x2 / 1000
-            chamfered = course["chamfered"] > first["weight"] / 2
-            corner_db = corner_shf(
-                frequency, x1, x2, w1, lead_db, radio.environment == RESIDENTIAL, chamfered
+            houses, chamfer = (
+                radio.environment == RESIDENTIAL,
+                np.float64(course["chamfered"] / first["weight"]),
             )
+            corner_db = corner_shf(frequency, x1, x2, w1, lead_db, houses, False)
+            if chamfer > 0:
+                corner_db = mix(corner_db, corner_shf(frequency, x1, x2, w1, lead_db, houses, True), chamfer)
             excess_db += (1 - low) * sharpness * max(corner_db - clear_db, 0.0)
     return excess_db
 
