@@ -63,7 +63,7 @@ def _route_model(reasons: Reasons, route: Route) -> tuple[str, str]:
         mechanism = Mechanism.TWO_TURN
         sections.append(MECHANISM_SOURCES[mechanism].section)
     elif turns_of(route) == 0:
-        sections = [MECHANISM_SOURCES[Mechanism.LOS].section]
+        sections = [MECHANISM_SOURCES[Mechanism.LOS].section, "ours"]  # Slight bends have no model there.
     return mechanism.name.lower(), ", ".join(dict.fromkeys(sections))
 
 
@@ -114,7 +114,8 @@ def _row(label: str, section: str, value_db: float, remark: str = "", sign: str 
 def _losses(reasons: Reasons) -> list[str]:
     link, columns, model = reasons.account.link, reasons.columns, reasons.network.options.model
     straight, *routes = paths_of(reasons)
-    lines = [f"{'Mechanisms':<26}{'P.1411 section':<16}{'loss':>7}"]
+    title = "Mechanisms" if model == "p1411" else "Mechanisms under p1411"
+    lines = [f"{title:<26}{'P.1411 section':<16}{'loss':>7}"]
     lines.append(_row("Straight path", "", straight.loss_db, f"{straight.share_percent:.0f} % of the power"))
     for term in straight.parts:
         remark = f"weight {term.weight:.2f}" if len(straight.parts) > 1 else ""

@@ -99,7 +99,7 @@ def find_chamfers(blocks: NDArray[np.object_]) -> NDArray[np.float64]:
             & (flank > 0.9 * length)
         )
         candidates += zip(flank[fits].tolist(), parts[fits].tolist(), strict=True)
-        parts = np.column_stack([parts, beyond])[(length <= _CHAMFER_M[1]) & (turn_in > 0)]
+        parts = np.column_stack([parts, beyond])[(length <= _CHAMFER_M[1]) & (turn_in > 0) & (turn_in < 65)]
     # Of two readings of one corner, the right one has the streets' long facades on either side.
     found, taken = [], set[int]()
     for _, members in sorted(candidates, reverse=True):
