@@ -42,7 +42,7 @@ def draw_calibration(
         on_map.scatter(x, y, 1.5 * size, tints, edgecolors="#00000055", linewidths=0.2, zorder=2)
         draw_sites(on_map, sites, bounds)
         for label in on_map.texts:  # A long name near the edge must not shrink the map.
-            label.set(in_layout=False, clip_on=True)
+            label.set(in_layout=False, clip_on=True, clip_box=on_map.bbox)
         bias_db, spread_db, rmse_db = scores[stage].values()
         figures = f"bias {bias_db:z.1f}, spread {spread_db:.1f}, RMSE {rmse_db:.1f} dB"
         on_map.set_title(f"{stage.capitalize()}: {figures}", loc="left", fontsize=11)
