@@ -4,7 +4,8 @@ import json
 import logging
 import shutil
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.etree.ElementTree import Element
@@ -151,26 +152,30 @@ class Destination:
         return f"{self.path.stem}.{file}" if self._single else file
 
     def _make(self, product: Product, scratch: Path, preview: "Preview | None") -> None:
-        styles = {}
+        styles: dict[str, Element] = {}
+        tables = {} if self._single else _context(product)
 
-        def write(part: slice) -> None:
-            for raster in [None, *product.rasters][part]:
-                if raster is None:
-                    (preview or product.preview()).save(product.rasters[0], scratch / self._preview_file)
-                else:
-                    file = scratch / self._raster_file(raster.name)
-                    styles[raster.name] = geotiff.write_raster(
-                        file, raster, product.summary["settings"], False
-                    )
+        def write_preview() -> None:
+            (preview or product.preview()).save(product.rasters[0], scratch / self._preview_file)
 
-        # Drawing holds the GIL and compressing does not, so the two overlap.
-        for_slices(write, len(product.rasters) + 1, 1)
-        for overlay in product.overlays:
-            write_geopackage(
-                {overlay.name: overlay.polygons}, scratch / self._beside(f"{overlay.name}.gpkg"), False
-            )
+        def write_vectors() -> None:
+            if tables:
+                write_geopackage(tables, scratch / _CONTEXT, False)
+            for name, polygons, _, _ in product.overlays:
+                write_geopackage({name: polygons}, scratch / self._beside(f"{name}.gpkg"), False)
+
+        def write_raster(raster: Raster) -> None:
+            file = scratch / self._raster_file(raster.name)
+            styles[raster.name] = geotiff.write_raster(file, raster, product.summary["settings"], False)
+
+        tasks: list[Callable[[], None]] = [
+            write_vectors,
+            write_preview,
+            *(partial(write_raster, raster) for raster in product.rasters),
+        ]
+        for_slices(lambda part: tasks[part.start](), len(tasks), 1)
         if not self._single:
-            _write_project(product, styles, scratch)
+            _write_project(product, tables, styles, scratch)
         summary = json.dumps(product.summary | {"files": self._files}, indent=2, allow_nan=False)
         (scratch / self._beside(_SUMMARY)).write_text(summary + "\n", encoding="utf-8")
 
@@ -198,7 +203,7 @@ class Destination:
             return set()
 
 
-def _write_project(product: Product, styles: dict[str, Element], folder: Path) -> None:
+def _context(product: Product) -> dict[str, gpd.GeoDataFrame]:
     city, grid = product.plan.network.city, product.plan.grid
     frame = shapely.box(*grid.bounds())
     buildings = city.buildings.iloc[np.sort(city.buildings.sindex.query(frame))]
@@ -209,8 +214,13 @@ def _write_project(product: Product, styles: dict[str, Element], folder: Path) -
             geometry=shapely.get_parts(frame.difference(city.mapped_area)), crs=city.crs
         ),
     }
-    tables = {name: table for name, table in tables.items() if not table.is_empty.all()}
-    write_geopackage(tables, folder / _CONTEXT, False)
+    return {name: table for name, table in tables.items() if not table.is_empty.all()}
+
+
+def _write_project(
+    product: Product, tables: Container[str], styles: dict[str, Element], folder: Path
+) -> None:
+    grid = product.plan.grid
     fill = None if product.plan.network.options.indoor else palettes.BUILDING_FILL
     context: dict[str, tuple[str, Any]] = {
         "sites": ("Sites", qml.site_style()),

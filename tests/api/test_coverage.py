@@ -53,6 +53,7 @@ def test_a_lone_site_fills_the_outdoor_cells_of_its_disc():
     assert np.array(result.bounds) % 4 == pytest.approx(0)
 
 
+@pytest.mark.filterwarnings("ignore:.*faded_site")
 def test_every_layer_of_a_network_equals_the_links_across_tiles():
     settings = {"location_percent": 90, "rx_height_m": 3, "reach_m": 250}
     result = geoprop.coverage(
@@ -95,6 +96,7 @@ def test_the_sectors_of_a_mast_share_one_solver_over_all_tiles(monkeypatch):
     assert len(built) == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*faded_site")
 def test_blocks_leave_no_seam(monkeypatch):
     keywords = {"radius_m": 200, "resolution_m": 2, "reach_m": 200}
     whole = geoprop.coverage(grid_city(), three_sites(), **keywords)
