@@ -49,8 +49,8 @@ class Settings(NamedTuple):
         warn_if_far(network)
         if self.options.model == "metis" and names and not self.options.diffraction:
             warnings.warn(
-                "The metis model's default diffraction, Berg's recursion, loses 15 to 20 dB less than P.1411 in "
-                "real towns. Compare --diffraction utd, or choose --diffraction berg to accept it.",
+                "The metis model's default diffraction, Berg's recursion, loses 15 to 20 dB less than "
+                "P.1411 in real towns. Compare --diffraction utd, or choose --diffraction berg to accept it.",
                 ValidityWarning,
                 stacklevel=4,
             )
