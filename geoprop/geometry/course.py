@@ -12,7 +12,7 @@ from geoprop._jit import kernel
 from geoprop.geometry.corners import LEFT, Corners
 from geoprop.geometry.plane import angle_between, cross, mix, norm, ramp
 
-_SLIGHT_DEG, _TURN_DEG = 15.0, 35.0  # from no turn to a whole one
+SLIGHT_DEG, TURN_DEG = 15.0, 35.0  # from no turn to a whole one
 _SHADOW_DEG = 12.0  # the path must bend this much before the streets' own angle counts in full
 _SAME_CORNER_M = 8.0
 _SAME_CURVE_M, _SAME_CURVE_DEG = 45.0, 55.0
@@ -146,9 +146,13 @@ def _mix_streets(street: np.void, other: np.void, weight: float) -> None:
 
 @kernel
 def _advance(course: np.void, x: float, y: float, length: float, street: np.void) -> None:
-    """Measure along a street to the next centre, which the taut path passes after `length`."""
+    """Measure along a street to the next centre, which the taut path passes after `length`.
+
+    The taut path bounds the result, since a leg may not keep to the street and tangents may meet far away.
+    """
+    taut = length - course["centre_length"]
     ahead = (x - course["centre_x"]) * street["dx"] + (y - course["centre_y"]) * street["dy"]
-    course["along"] += max(ahead, (length - course["centre_length"]) / 2)
+    course["along"] += min(max(ahead, taut - street["width"], 0.0), taut + 2.0 * street["width"])
     course["centre_length"] = length
 
 
@@ -177,7 +181,7 @@ def _close_corner(course: np.void) -> None:
 
     course["centre_x"], course["centre_y"], course["angle"] = x, y, mix(bend, angle, shaded)
 
-    weight = shaded * ramp(angle, _SLIGHT_DEG, _TURN_DEG)
+    weight = shaded * ramp(angle, SLIGHT_DEG, TURN_DEG)
     course["wiggle"] += (shaded - weight) * angle
     course["turning"] += bend
     course["exposed"] += bend * (1 - min(1.0, arriving["canyon"] + leaving["canyon"]))

@@ -168,8 +168,8 @@ def _search(mesh: Mesh, corners: Corners, search: _Search, seeds: NDArray[np.int
 
 @kernel
 def allowance(distance_m: float) -> float:
-    """How much more than the straight distance a route may cost: six turns nearby, three far away."""
-    return mix(2400.0, 1300.0, ramp(distance_m, 400.0, 1200.0))
+    """How much more than the straight distance a route may cost: six turns nearby, three at 1 km, then one or two."""
+    return mix(2400.0, 700.0, ramp(distance_m, 400.0, 1400.0))
 
 
 @kernel
@@ -202,6 +202,11 @@ def _weigh(corners: Corners, search: _Search, index: int, corner: int, parent: i
     distance = norm(x - search.x, y - search.y)
     if hand < 0 or distance > search.limit or cost - distance > allowance(distance):
         return index
+    reach = search.limit - ROUTE_MARGIN_M
+    if distance > reach:  # It can serve a receiver only by turning back.
+        turn = max(angle_between(dx, dy, search.x - x, search.y - y) - 90, 0.0)
+        if cost + distance - 2 * reach + METRES_PER_DEGREE * turn > allowance(reach):
+            return index
     flank = corners.flanks[corner, hand]
     slack = angle_between(dx, dy, np.float64(flank["wall_x"]), np.float64(flank["wall_y"]))
     key = search.visits[parent]["key"] if search.by_root and parent >= 0 else 2 * corner + hand

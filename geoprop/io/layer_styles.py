@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, tostring
 import geopandas as gpd
 
 from geoprop._files import PathLike, atomic_output
-from geoprop.io.qml import QGIS_VERSION, _colour, _symbol_layer, add
+from geoprop.io.qml import QGIS_VERSION, add, colour_text, symbol_layer
 from geoprop.io.table_files import write_geopackage
 
 # The table in which QGIS looks for each layer's default style.
@@ -48,13 +48,13 @@ def rule_style(rules: Sequence[Rule], points: bool) -> Element:
         test = rule.test.replace("==", "=")
         add(listed, "rule", key=f"rule{number}", filter=test, label=rule.label, symbol=number)
         symbol = add(symbols, "symbol", name=number, type="marker" if points else "line", alpha=1)
-        colour = _colour(rule.colour)
+        colour = colour_text(rule.colour)
         if points:
-            look = {"color": colour, "outline_color": _colour("#ffffff"), "size": rule.size_mm}
-            _symbol_layer(symbol, "SimpleMarker", name="circle", **look)
+            look = {"color": colour, "outline_color": colour_text("#ffffff"), "size": rule.size_mm}
+            symbol_layer(symbol, "SimpleMarker", name="circle", **look)
         else:
             look = {"line_color": colour, "line_width": rule.size_mm, "capstyle": "round"}
-            _symbol_layer(symbol, "SimpleLine", line_style="dot" if rule.dashed else "solid", **look)
+            symbol_layer(symbol, "SimpleLine", line_style="dot" if rule.dashed else "solid", **look)
     return style
 
 

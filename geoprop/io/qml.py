@@ -76,10 +76,10 @@ def site_style() -> Element:
     style = Element("qgis", version=QGIS_VERSION, labelsEnabled="1")
     renderer = add(style, "renderer-v2", type="singleSymbol")
     symbol = add(add(renderer, "symbols"), "symbol", name=0, type="marker", alpha=1)
-    look = {"color": _colour(SITE_FILL), "outline_color": _colour("#ffffff"), "outline_width": 0.3}
-    pointer = _symbol_layer(symbol, "SimpleMarker", name="triangle", size=3.4, offset="0,-2.8", **look)
+    look = {"color": colour_text(SITE_FILL), "outline_color": colour_text("#ffffff"), "outline_width": 0.3}
+    pointer = symbol_layer(symbol, "SimpleMarker", name="triangle", size=3.4, offset="0,-2.8", **look)
     _expressions(add(pointer, "data_defined_properties"), angle=_AZIMUTH, enabled=f"{_AZIMUTH} IS NOT NULL")
-    _symbol_layer(symbol, "SimpleMarker", name="circle", size=2.8, **look)
+    symbol_layer(symbol, "SimpleMarker", name="circle", size=2.8, **look)
     settings = add(add(style, "labeling", type="simple"), "settings")
     text = add(
         settings,
@@ -87,10 +87,12 @@ def site_style() -> Element:
         fieldName="id",
         fontSize=9,
         fontWeight=63,
-        textColor=_colour(OUTLINE),
+        textColor=colour_text(OUTLINE),
         textOpacity=1,
     )
-    add(text, "text-buffer", bufferDraw=1, bufferSize=0.8, bufferColor=_colour("#ffffff"), bufferOpacity=1)
+    add(
+        text, "text-buffer", bufferDraw=1, bufferSize=0.8, bufferColor=colour_text("#ffffff"), bufferOpacity=1
+    )
     # Each name stands beyond its own pointer.
     add(settings, "placement", placement=1, quadOffset=4, offsetUnits="MM")
     aim = f"radians(coalesce({_AZIMUTH}, 0))"
@@ -111,11 +113,11 @@ def _expressions(parent: Element, **expressions: str) -> None:
 
 def _fill(symbols: Element, number: int, fill: str | None, edge: str, width_mm: float, pattern: str) -> None:
     symbol = add(symbols, "symbol", name=number, type="fill", alpha=1)
-    inside = {"color": _colour(fill or edge), "style": pattern if fill else "no"}
-    _symbol_layer(symbol, "SimpleFill", outline_color=_colour(edge), outline_width=width_mm, **inside)
+    inside = {"color": colour_text(fill or edge), "style": pattern if fill else "no"}
+    symbol_layer(symbol, "SimpleFill", outline_color=colour_text(edge), outline_width=width_mm, **inside)
 
 
-def _symbol_layer(symbol: Element, kind: str, /, **settings: object) -> Element:
+def symbol_layer(symbol: Element, kind: str, /, **settings: object) -> Element:
     layer = add(symbol, "layer", **{"class": kind, "enabled": 1})
     options = add(layer, "Option", type="Map")
     for name, value in settings.items():
@@ -123,5 +125,5 @@ def _symbol_layer(symbol: Element, kind: str, /, **settings: object) -> Element:
     return layer
 
 
-def _colour(colour: str) -> str:
+def colour_text(colour: str) -> str:
     return ",".join(map(str, (*rgb(colour), 255)))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geoprop.columns import MECHANISM_SOURCES, Mechanism
-from geoprop.geometry.course import _SLIGHT_DEG, _TURN_DEG
+from geoprop.geometry.course import SLIGHT_DEG, TURN_DEG
 from geoprop.geometry.frames import frame_at, sides_of_street
 from geoprop.geometry.mesh import locate
 from geoprop.models import validity
@@ -14,7 +14,7 @@ from geoprop.prediction.account import Account, Route, account_for
 from geoprop.prediction.network import Network
 from geoprop.prediction.placement import PlacedSite
 from geoprop.prediction.solver import Ray, Solver
-from geoprop.prediction.street import _street_level
+from geoprop.prediction.street import street_level_weight
 
 
 class Reasons(NamedTuple):
@@ -33,7 +33,7 @@ class Reasons(NamedTuple):
         link, radio = self.account.link, self.solver.engine.radio
         if link["houses"] >= 0.5:
             return MECHANISM_SOURCES[Mechanism.RESIDENTIAL].section
-        if _street_level(radio, link) >= 0.5:
+        if street_level_weight(radio, link) >= 0.5:
             return MECHANISM_SOURCES[Mechanism.TWO_TURN].section
         return "4.1.3.1" if radio.frequency_ghz <= validity.CORNER_UHF.frequency_ghz.high else "4.1.3.2"
 
@@ -53,7 +53,7 @@ class Reasons(NamedTuple):
 
 def turns_of(route: Route) -> int:
     """The bends of a route, counted by degrees as the `turns` column does."""
-    return math.floor(np.interp(route.angles_deg, (_SLIGHT_DEG, _TURN_DEG), (0, 1)).sum() + 0.5)
+    return math.floor(np.interp(route.angles_deg, (SLIGHT_DEG, TURN_DEG), (0, 1)).sum() + 0.5)
 
 
 def find_reasons(

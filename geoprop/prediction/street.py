@@ -156,7 +156,7 @@ def _aim(ray: np.void, link: np.void, course: np.void, power: float) -> None:
 
 
 @kernel
-def _street_level(radio: Radio, link: np.void) -> float:
+def street_level_weight(radio: Radio, link: np.void) -> float:
     """The weight of section 4.3.2, for antennas up to 4 m, against the corner models of section 4.1.3."""
     limit = validity.TURNS.frequency_ghz.high
     return ramp(np.float64(link["h1"]), 5.5, 4.0) * ramp(radio.frequency_ghz, 1.5 * limit, 1.25 * limit)
@@ -168,7 +168,7 @@ def _first_turn(
 ) -> float:
     """What a first turn adds to the loss of a clear path of the route's length."""
     frequency, x2 = radio.frequency_ghz, max(course["along"] - x1, 0.0)
-    low, excess_db = _street_level(radio, link), 0.0
+    low, excess_db = street_level_weight(radio, link), 0.0
     sharpness = min(angle / 90, 1.0)  # These two models know only right angles.
     if low > 0:
         excess_db += low * sharpness * first_turn_excess(frequency, x1, x2)
@@ -287,7 +287,7 @@ def _report_route(radio: Radio, link: np.void, course: np.void, strongest: bool)
         mechanism, valid, angle = Mechanism.RESIDENTIAL, validity.RESIDENTIAL, 180 - angle
     elif turns >= 2:
         mechanism = Mechanism.TWO_TURN
-    elif _street_level(radio, link) < 0.5:
+    elif street_level_weight(radio, link) < 0.5:
         low_band = radio.frequency_ghz <= validity.CORNER_UHF.frequency_ghz.high
         valid = validity.CORNER_UHF if low_band else validity.CORNER_SHF
     link["mechanism"] = mechanism.value

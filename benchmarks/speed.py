@@ -1,0 +1,164 @@
+"""Time and memory: python benchmarks/speed.py CITIES [--sionna PYTHON] [--only munich,command,network,scaling]
+
+CITIES is a folder with munich_sionna.parquet and tokyo_large.parquet. PYTHON is an interpreter that has
+sionna-rt; without a GPU it needs DRJIT_LIBLLVM_PATH to name LLVM's shared library. Linux and macOS only.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+import geoprop
+from geoprop._threads import limit_threads
+from geoprop.columns import Flag
+
+NANTES = Path(__file__).resolve().parent.parent / "data" / "nantes.parquet"
+SCENE_ORIGIN = np.array([691_500, 5_334_900])
+SCENE_SITE = (8.5, 21.0, 27.0)
+SCENE_BOUNDS = (-806, -688, 670, 518)
+
+
+def timed(work: Callable[[], object], rounds: int = 1) -> float:
+    """The median of the wall times."""
+    seconds = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return median(seconds)
+
+
+def command(*words: object, **environment: str) -> tuple[float, float]:
+    """Seconds and peak gigabytes of a geoprop command."""
+    start = time.perf_counter()
+    line = [sys.executable, "-m", "geoprop", *map(str, words)]
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(line, stdout=log, stderr=log, env=os.environ | environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(log.read().decode(errors="replace"))
+    return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def munich(arguments: argparse.Namespace, scratch: Path) -> None:
+    x, y = SCENE_ORIGIN + SCENE_SITE[:2]
+    site = geoprop.Site(x=x, y=y, height_m=SCENE_SITE[2], frequency_ghz=3.5)
+    bounds = np.tile(SCENE_ORIGIN, 2) + SCENE_BOUNDS
+
+    def solve(city: geoprop.City) -> geoprop.Coverage:
+        return geoprop.coverage(city, site, bounds=bounds, resolution_m=2, layers=["loss_db", "flags"])
+
+    city, fresh = (geoprop.read_city(arguments.cities / "munich_sionna.parquet") for _ in range(2))
+    result = solve(city)
+    first, seconds = timed(lambda: solve(fresh)), timed(lambda: solve(city), 9)
+    outdoor = np.count_nonzero(result["flags"] & Flag.INDOOR.value == 0)
+    filled = np.isfinite(result["loss_db"]).sum()
+    print(f"Munich, geoprop: {seconds:.3f} s, {outdoor / seconds / 1e6:.2f} million outdoor cells a second")
+    print(
+        f"  {filled:,} of {outdoor:,} outdoor cells filled, {filled / result['flags'].size:.1%} of all cells"
+    )
+    print(f"  preparing the city, once: {first - seconds:.3f} s")
+    if arguments.sionna:
+        script = Path(__file__).with_name("sionna_map.py")
+        line = [arguments.sionna, script, json.dumps([SCENE_SITE, 3.5, 2.0, 3])]
+        found = json.loads(subprocess.run(line, check=True, capture_output=True).stdout.splitlines()[-1])
+        theirs = median(found["seconds"])
+        print(
+            f"Munich, Sionna RT: {theirs:.2f} s, {found['filled'] / found['cells']:.1%} of all cells filled"
+        )
+        print(
+            f"  {found['cells']:,} cells to geoprop's {result['flags'].size:,}; geoprop is {theirs / seconds:.1f} times as fast"
+        )
+
+
+def one_command(arguments: argparse.Namespace, scratch: Path) -> None:
+    words = (
+        "coverage",
+        NANTES,
+        "--tx",
+        "-1.5585,47.2144",
+        "--tx-height",
+        35,
+        "--frequency",
+        "3.5GHz",
+        "--overwrite",
+    )
+    words += ("-o", scratch / "loss.tif")
+    cache = {"GEOPROP_CACHE_DIR": str(scratch / "cache")}
+    print(f"First-ever coverage command: {command(*words, **cache)[0]:.1f} s")
+    runs = [command(*words, **cache) for _ in range(5)]
+    print(
+        f"Coverage command, Nantes, 1 km at 2 m: {median(run[0] for run in runs):.2f} s, {runs[0][1]:.2f} GB"
+    )
+    print(f"--help: {median(command('--help')[0] for _ in range(9)):.2f} s")
+
+
+def rooftop_sites(path: Path, count: int) -> pd.DataFrame:
+    """Masts 5 m above buildings of 15 to 60 m, drawn at random."""
+    buildings = gpd.read_parquet(path)
+    chosen = buildings[buildings["measuredHeight"].between(15, 60)].sample(count, random_state=1)
+    points = chosen.representative_point()
+    tops = [
+        buildings["measuredHeight"].iloc[buildings.sindex.query(point, "intersects")].max()
+        for point in points
+    ]
+    return pd.DataFrame(
+        {"id": range(count), "x": points.x, "y": points.y, "height_m": np.add(tops, 5), "frequency_ghz": 3.5}
+    )
+
+
+def network(arguments: argparse.Namespace, scratch: Path) -> None:
+    tokyo = arguments.cities / "tokyo_large.parquet"
+    rooftop_sites(tokyo, 100).to_csv(scratch / "sites.csv", index=False)
+    seconds, gigabytes = command(
+        "coverage", tokyo, "--sites", scratch / "sites.csv", "--resolution", 5, "--layers", "best_server,sinr_db",
+        "-o", scratch / "tokyo",
+    )  # fmt: skip
+    print(f"100 sites over Tokyo at 5 m, the whole command: {seconds:.1f} s, {gigabytes:.2f} GB")
+
+
+def scaling(arguments: argparse.Namespace, scratch: Path) -> None:
+    tokyo = arguments.cities / "tokyo_large.parquet"
+    city, sites = geoprop.read_city(tokyo), geoprop.read_sites(rooftop_sites(tokyo, 100))
+
+    def solve(count: int, resolution_m: float, threads: int | None = None) -> float:
+        with limit_threads(threads):
+            return timed(
+                lambda: geoprop.coverage(city, sites[:count], resolution_m=resolution_m, layers=["sinr_db"])
+            )
+
+    solve(100, 200)  # prepares the whole city
+    few, many = solve(10, 10), solve(100, 10)
+    print(f"10 and 100 sites at 10 m: {few:.1f} s and {many:.1f} s, x{many / few:.1f}")
+    fine = solve(10, 10 / np.sqrt(10))
+    print(f"10 sites, ten times the cells: {fine:.1f} s, x{fine / few:.1f}")
+    one, two = np.median([(solve(10, 10, 1), solve(10, 10, 2)) for _ in range(3)], axis=0)
+    print(f"10 sites on one and two threads: {one:.1f} s and {two:.1f} s, x{one / two:.2f}")
+
+
+if __name__ == "__main__":
+    parts = {"munich": munich, "command": one_command, "network": network, "scaling": scaling}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cities", type=Path)
+    parser.add_argument("--sionna", metavar="PYTHON")
+    parser.add_argument("--only", default=",".join(parts))
+    given = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for name in given.only.split(","):
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](given, Path(folder))
