@@ -9,12 +9,13 @@ from geoprop._jit import jit, kernel
 from geoprop.geometry.plane import cross, norm, segment_distance
 from geoprop.geometry.walls import Prisms, building_at
 
-_BINS = 2048
+_BINS = 4096
 
 
-# Coordinates are relative to the antenna, and a wall runs anticlockwise about it. `entering` is 1 or -1.
+# Coordinates are relative to the antenna, and a wall runs anticlockwise about it. `entering` is 1 or -1,
+# and `area` the cross product of its ends.
 _WALL = np.dtype(
-    [(name, float) for name in ("ax", "ay", "bx", "by")]
+    [(name, float) for name in ("ax", "ay", "bx", "by", "area")]
     + [
         ("near", np.float32),
         ("top", np.float32),
@@ -34,7 +35,7 @@ class Fan(NamedTuple):
     z: float
     walls: NDArray[np.void]
     first: NDArray[np.int32]  # per bin, into `members`
-    members: NDArray[np.int32]
+    members: NDArray[np.uint32]  # unsigned indices spare the check for negative ones
     beneath: int  # the building under the antenna, or -1
     beneath_top: float
     beneath_ground: float
@@ -78,6 +79,7 @@ def _gather(
             if wall["entering"] > 0:
                 ax, ay, bx, by = bx, by, ax, ay
             wall["ax"], wall["ay"], wall["bx"], wall["by"] = ax, ay, bx, by
+            wall["area"] = cross(ax, ay, bx, by)
             wall["near"] = segment_distance(0.0, 0.0, ax, ay, bx, by) * (1 - 1e-6)
             wall["top"], wall["ground"] = prisms.top[building] - z, prisms.ground[building] - z
             wall["building"] = building
@@ -93,7 +95,7 @@ def _span(wall: np.void) -> tuple[int, int]:
 
 
 @jit
-def _fill_bins(walls: NDArray[np.void]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+def _fill_bins(walls: NDArray[np.void]) -> tuple[NDArray[np.int32], NDArray[np.uint32]]:
     first = np.zeros(_BINS + 1, np.int32)
     for index in range(len(walls)):
         start, stop = _span(walls[index])
@@ -101,7 +103,7 @@ def _fill_bins(walls: NDArray[np.void]) -> tuple[NDArray[np.int32], NDArray[np.i
             first[step % _BINS] += 1
     for step in range(_BINS):
         first[step + 1] += first[step]
-    members = np.empty(first[-1], np.int32)
+    members = np.empty(first[-1], np.uint32)
     for index in range(len(walls) - 1, -1, -1):
         start, stop = _span(walls[index])
         for step in range(start, stop):
@@ -117,7 +119,7 @@ def meeting(wall: np.void, dx: float, dy: float) -> float:
     A vertex exactly on the ray counts as to its right for both of its walls, so none is lost or doubled.
     """
     a, b = cross(dx, dy, wall["ax"], wall["ay"]), cross(dx, dy, wall["bx"], wall["by"])
-    distance = cross(wall["ax"], wall["ay"], wall["bx"], wall["by"]) / (b - a)
+    distance = wall["area"] / (b - a)
     return distance if (a <= 0) & (b > 0) else np.inf
 
 
@@ -127,8 +129,8 @@ def seen_over_roofs(fan: Fan, x: float, y: float, z: float) -> bool:
     distance = norm(x, y)
     dx, dy, slope, sector = x / distance, y / distance, z / distance, bin_of(x, y)
     over = False
-    for member in range(fan.first[sector], fan.first[sector + 1]):
-        wall = fan.walls[fan.members[member]]
+    for member in fan.members[fan.first[sector] : fan.first[sector + 1]]:
+        wall = fan.walls[member]
         if wall["near"] >= distance:
             break
         at = meeting(wall, dx, dy)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoprop._jit import kernel
+from geoprop._jit import inline, kernel
 from geoprop.city import City
 from geoprop.field import Field
 from geoprop.geometry.plane import mix, norm, ramp, sample
@@ -58,7 +58,7 @@ def cell_value(field: Field, x: float, y: float) -> float:
     return np.float64(field.values[int(row), int(column)])
 
 
-@kernel
+@inline
 def find_hills(terrain: Field, start: Point, end: Point) -> Hills:
     """Level or evenly sloping ground is no obstacle: its reflection is part of the line-of-sight model."""
     start_slope = end_slope = 0.0

@@ -107,17 +107,17 @@ def _z_order(whole: NDArray[np.int64]) -> NDArray[np.int64]:
 
 @kernel
 def after(edge: int) -> int:
-    return edge - 2 if edge % 3 == 2 else edge + 1
+    return edge - 2 if np.uint32(edge) % np.uint32(3) == 2 else edge + 1
 
 
 @kernel
 def before(edge: int) -> int:
-    return edge + 2 if edge % 3 == 0 else edge - 1
+    return edge + 2 if np.uint32(edge) % np.uint32(3) == 0 else edge - 1
 
 
 @inline
 def start_of(mesh: Mesh, edge: int) -> tuple[float, float]:
-    point = mesh.origin[edge]
+    point = np.uint32(mesh.origin[np.uint64(edge)])
     return mesh.points[point, 0], mesh.points[point, 1]
 
 

@@ -62,11 +62,13 @@ def segment_distance(x: float, y: float, ax: float, ay: float, bx: float, by: fl
 def sample(field: Field, x: float, y: float) -> float:
     """A field's value at a point, interpolated bilinearly."""
     values = field.values
+    if values.size == 1:
+        return np.float64(values[0, 0])
     rows, columns = values.shape
     down = min(max((field.north - y) / field.cell_m - 0.5, 0.0), rows - 1.0)
     right = min(max((x - field.west) / field.cell_m - 0.5, 0.0), columns - 1.0)
-    row, column = int(down), int(right)
-    below, beside = min(row + 1, rows - 1), min(column + 1, columns - 1)
-    upper = mix(np.float64(values[row, column]), np.float64(values[row, beside]), right - column)
-    lower = mix(np.float64(values[below, column]), np.float64(values[below, beside]), right - column)
-    return mix(upper, lower, down - row)
+    row, column = np.uint64(int(down)), np.uint64(int(right))
+    below, beside = np.uint64(min(int(down) + 1, rows - 1)), np.uint64(min(int(right) + 1, columns - 1))
+    upper = mix(np.float64(values[row, column]), np.float64(values[row, beside]), right - int(right))
+    lower = mix(np.float64(values[below, column]), np.float64(values[below, beside]), right - int(right))
+    return mix(upper, lower, down - int(down))

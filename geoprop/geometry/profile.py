@@ -96,20 +96,23 @@ def _find_neighbours(prisms: Prisms, sides: Sides, first: int, last: int) -> Non
                     sides.vertices[vertex, 2] = max(sides.vertices[vertex, 2], prisms.top[beside])
 
 
-@kernel
+@inline
 def cross_walls(fan: Fan, dx: float, dy: float, distance: float, crossings: NDArray[np.void]) -> int:
     """Fill `crossings` with the walls along a unit direction, in order. Returns their number."""
     count, sector = 0, bin_of(dx, dy)
     if fan.beneath >= 0:
         _note(crossings[0], 0.0, fan.beneath_top, fan.beneath_ground, 1, fan.beneath)
         count = 1
-    for member in range(fan.first[sector], fan.first[sector + 1]):
-        wall = fan.walls[fan.members[member]]
+    members = fan.members[fan.first[sector] : fan.first[sector + 1]]
+    for member in range(len(members)):
+        wall = fan.walls[members[member]]
         if wall["near"] >= distance:
             break
         # Every wall is noted and only a hit is kept: a branch here could not be predicted.
         at = meeting(wall, dx, dy)
-        _note(crossings[count], at, wall["top"], wall["ground"], wall["entering"], wall["building"])
+        _note(
+            crossings[np.uint64(count)], at, wall["top"], wall["ground"], wall["entering"], wall["building"]
+        )
         count += at < distance
     _sort(crossings, count)
     return count
@@ -124,14 +127,16 @@ def _note(crossing: np.void, at: float, top: float, ground: float, entering: int
 @kernel
 def _sort(crossings: NDArray[np.void], count: int) -> None:
     """By insertion, as they come nearly in order. The order of the two faces of a shared wall does not matter."""
-    for index in range(1, count):
-        at = crossings[index]["at"] + 1e-4
-        if crossings[index - 1]["at"] > at:
+    furthest = 0.0
+    for index in range(count):
+        at = crossings[index]["at"]
+        if at + 1e-4 < furthest:
             crossings[count], place = crossings[index], index
-            while place > 0 and crossings[place - 1]["at"] > at:
-                crossings[place] = crossings[place - 1]
+            while place > 0 and crossings[np.uint64(place - 1)]["at"] > at:
+                crossings[np.uint64(place)] = crossings[np.uint64(place - 1)]
                 place -= 1
             crossings[place] = crossings[count]
+        furthest = max(furthest, at)
 
 
 @inline
@@ -168,45 +173,42 @@ def cross_clutter(ground: Ground, start: Point, end: Point, crossings: NDArray[n
 
 @kernel
 def measure_rows(
-    crossings: NDArray[np.void], distance: float, start_ground: float, end_ground: float
+    crossings: NDArray[np.void], distance: float, start_ground: float, end_ground: float, flat: bool
 ) -> Rows:
     """Ground levels are relative to the fan's antenna, like the crossings'."""
-    built = roofs = squares = sunk = weight = 0.0
-    row_start = row_end = first_centre = height = level = first_roof = last_roof = 0.0
-    count = depth = 0
-    land_use = False
+    built = roofs = squares = weight = 0.0
+    row_start = row_end = first_centre = height = first_roof = last_roof = 0.0
+    count = depth = lowest = 0
     for index in range(len(crossings)):
         crossing = crossings[index]
-        at, entering, own = (
-            crossing["at"],
-            crossing["entering"],
-            np.float64(crossing["top"] - crossing["ground"]),
-        )
-        if depth == 0 and entering > 0 and (count == 0 or at - row_end > _TOUCHING_M):
-            weight += min(1.0, (row_end - row_start) / _WHOLE_ROW_M)
-            first_centre = (row_start + row_end) / 2 if count == 1 else first_centre
+        at, own = crossing["at"], np.float64(crossing["top"] - crossing["ground"])
+        if (depth == 0) & ((count == 0) | (at - row_end > _TOUCHING_M)):
+            weight += min(_WHOLE_ROW_M, row_end - row_start)
+            if count == 1:
+                first_centre, first_roof = (row_start + row_end) / 2, last_roof
             count, row_start, last_roof = count + 1, at, 0.0
-        depth += entering
-        row_end, last_roof = at, max(last_roof, own)
-        first_roof = last_roof if count == 1 else first_roof
-        land_use |= crossing["building"] < 0
+        depth += crossing["entering"]
+        row_end, last_roof, lowest = at, max(last_roof, own), min(lowest, crossing["building"])
         # Each roof adds its far wall's distance and takes away its near wall's.
-        built -= entering * at
-        roofs -= entering * at * own
-        squares -= entering * at * own * own
-        sunk -= entering * at * (mix(start_ground, end_ground, at / (2 * distance)) - crossing["ground"])
-        height, level = height + entering * own, level + entering * crossing["ground"]
+        signed = crossing["entering"] * at
+        built, roofs, squares = built - signed, roofs - signed * own, squares - signed * own * own
+    sunk = level = 0.0
+    if depth > 0 or not flat:
+        tilt = (end_ground - start_ground) / (2 * distance)
+        for index in range(len(crossings)):
+            crossing = crossings[index]
+            at, entering = crossing["at"], crossing["entering"]
+            sunk -= entering * at * (start_ground + tilt * at - crossing["ground"])
+            height += entering * np.float64(crossing["top"] - crossing["ground"])
+            level += entering * crossing["ground"]
     if depth > 0:  # The path ends above a roof.
         row_end = distance
-        built, roofs, squares = (
-            built + distance,
-            roofs + distance * height,
-            squares + distance * height * height,
-        )
+        built, roofs, squares = built + distance, roofs + distance * height, squares + distance * height**2
         sunk += distance * ((start_ground + end_ground) / 2 - level)
     if built < 1e-6:
         return Rows(0.0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
-    weight += min(1.0, (row_end - row_start) / _WHOLE_ROW_M)
+    weight = (weight + min(_WHOLE_ROW_M, row_end - row_start)) / _WHOLE_ROW_M
+    first_roof, land_use = last_roof if count == 1 else first_roof, lowest < 0
     separation = ((row_start + row_end) / 2 - first_centre) / (count - 1) if count > 1 else 0.0
     mean, first = roofs / built, crossings[0]["at"]
     spread = math.sqrt(max(squares / built - mean * mean, 0.0))
@@ -226,18 +228,21 @@ def measure_rows(
     )
 
 
-@kernel
+@inline
 def find_shadow(fan: Fan, sides: Sides, ground: Ground, end: Point, crossings: NDArray[np.void]) -> Shadow:
     """An obstacle counts as no higher above the ray than the way round its side is far."""
     distance = max(norm(end.x - fan.x, end.y - fan.y), 1e-6)
     dx, dy, slope = (end.x - fan.x) / distance, (end.y - fan.y) / distance, (end.z - fan.z) / distance
     hills = find_hills(ground.terrain, Point(fan.x, fan.y, fan.z), end)
     start_slope, end_slope, sharpest = hills
+    # Starting from the likeliest horizons, few other walls are worth a closer look.
+    steepest, rise, run = 0, -1.0, 0.0
+    for index in range(len(crossings)):
+        if crossings[index]["top"] * run > rise * crossings[index]["at"]:
+            steepest, rise, run = index, np.float64(crossings[index]["top"]), crossings[index]["at"]
     building, way_round = -1, np.inf
-    for index in range(
-        -min(len(crossings), 1), len(crossings) - 1
-    ):  # The last wall first: it tends to be a horizon.
-        crossing = crossings[index]
+    for step in range(len(crossings) + (len(crossings) > 0)):
+        crossing = crossings[np.uint64(len(crossings) - step if step else steepest)]
         near, far = crossing["at"], distance - crossing["at"]
         height = crossing["top"] - slope * near
         if (
@@ -251,6 +256,7 @@ def find_shadow(fan: Fan, sides: Sides, ground: Ground, end: Point, crossings: N
                     building = np.int64(crossing["building"])
                     way_round = _way_round(sides, building, fan, dx, dy, slope)
                 height = min(height, way_round)
+            height += 1e-12 * abs(height)  # so that rounding does not bring this wall up again
             start_slope, end_slope = max(start_slope, height / near), max(end_slope, height / far)
             sharpest = max(sharpest, height * abs(height) / (near * far))
     hill_detour = _detour(hills.start_slope, hills.end_slope, hills.sharpest, distance, slope)
@@ -264,13 +270,15 @@ def find_shadow(fan: Fan, sides: Sides, ground: Ground, end: Point, crossings: N
 @inline
 def _way_round(sides: Sides, building: int, fan: Fan, dx: float, dy: float, slope: float) -> float:
     """How far the nearer side of a building is from the ray, plus the climb over any roof that adjoins it."""
-    vertices = sides.vertices
-    left = right = 1e-6
-    leftmost = rightmost = sides.first[building]
-    for vertex in range(sides.first[building], sides.first[building + 1]):
-        offset = cross(dx, dy, vertices[vertex, 0] - fan.x, vertices[vertex, 1] - fan.y)
-        leftmost, rightmost = vertex if offset > left else leftmost, vertex if -offset > right else rightmost
-        left, right = max(left, offset), max(right, -offset)
+    vertices = sides.vertices[sides.first[building] : sides.first[building + 1]]
+    base = cross(dx, dy, fan.x, fan.y)
+    left = right = base
+    leftmost = rightmost = 0
+    for vertex in range(len(vertices)):
+        offset = cross(dx, dy, vertices[vertex, 0], vertices[vertex, 1])
+        leftmost, rightmost = vertex if offset > left else leftmost, vertex if offset < right else rightmost
+        left, right = max(left, offset), min(right, offset)
+    left, right = max(left - base, 1e-6), max(base - right, 1e-6)
     way = np.inf
     for vertex, offset in ((leftmost, left), (rightmost, right)):
         along = dx * (vertices[vertex, 0] - fan.x) + dy * (vertices[vertex, 1] - fan.y)

@@ -173,6 +173,11 @@ def allowance(distance_m: float) -> float:
 
 
 @kernel
+def highest_cost(distance_m: float) -> float:
+    return distance_m + allowance(distance_m)
+
+
+@kernel
 def cost_to(visit: np.void, dx: float, dy: float) -> float:
     """The cost of a route that goes on from a visit by (dx, dy)."""
     bend = angle_between(np.float64(visit["dx"]), np.float64(visit["dy"]), dx, dy)
@@ -200,7 +205,7 @@ def _weigh(corners: Corners, search: _Search, index: int, corner: int, parent: i
         return index  # The best arrival could swing round to this direction and still leave it no rival.
     hand = hand_of_turn(corners, corner, dx, dy)
     distance = norm(x - search.x, y - search.y)
-    if hand < 0 or distance > search.limit or cost - distance > allowance(distance):
+    if hand < 0 or distance > search.limit or cost > highest_cost(distance):
         return index
     reach = search.limit - ROUTE_MARGIN_M
     if distance > reach:  # It can serve a receiver only by turning back.
@@ -271,7 +276,13 @@ def _shine(mesh: Mesh, corners: Corners, search: _Search, index: int, cover: int
         line = ends_of(mesh, edge)
         if segment_distance(search.x, search.y, *line) > search.limit:
             continue
-        _keep(search, index, edge // 3, visit["cost"] + segment_distance(x, y, *line), beam)
+        _keep(
+            search,
+            index,
+            edge // 3,
+            visit["cost"] + segment_distance(x, y, *line) + _least_bend(visit, beam),
+            beam,
+        )
         if mesh.kind[edge] == Edge.NARROW:  # The beam shows in the mouth of a gap, but goes no further.
             continue
         apex_x, apex_y = start_of(mesh, before(edge))
@@ -283,6 +294,12 @@ def _shine(mesh: Mesh, corners: Corners, search: _Search, index: int, cover: int
             waiting = _pass(mesh, search, waiting, after(edge), beam[:2] + apex if before_left > 0 else beam)
         if before_left > 0:
             waiting = _pass(mesh, search, waiting, before(edge), apex + beam[2:] if past_right > 0 else beam)
+
+
+@inline
+def _least_bend(visit: np.void, beam: tuple[float, ...]) -> float:
+    side = beam[:2] if visit["hand"] == LEFT else beam[2:]
+    return METRES_PER_DEGREE * angle_between(np.float64(visit["dx"]), np.float64(visit["dy"]), *side) - 0.1
 
 
 @inline
@@ -340,7 +357,7 @@ def street_point(ground: Ground, antenna: Point, visit: np.void) -> Point:
 
 @kernel
 def _sort_beams(found: NDArray[np.void], beams: NDArray[np.void], first: NDArray[np.int32]) -> None:
-    """Group beams by triangle. Within one they stay in the order of their visits, so cheap ones come first."""
+    """Group beams by triangle, and within one by their least cost: by insertion, as they come nearly in order."""
     for index in range(len(found)):
         first[found[index]["triangle"]] += 1
     for triangle in range(1, len(first)):
@@ -348,17 +365,26 @@ def _sort_beams(found: NDArray[np.void], beams: NDArray[np.void], first: NDArray
     for index in range(len(found) - 1, -1, -1):
         first[found[index]["triangle"]] -= 1
         beams[first[found[index]["triangle"]]] = found[index]
+    for index in range(1, len(beams)):
+        triangle, least, place = beams[index]["triangle"], beams[index]["least"], index
+        if beams[index - 1]["triangle"] == triangle and beams[index - 1]["least"] > least:
+            found[0] = beams[index]
+            while place > first[triangle] and beams[place - 1]["least"] > least:
+                beams[place] = beams[place - 1]
+                place -= 1
+            beams[place] = found[0]
 
 
 @kernel
 def choose_routes(routes: Routes, triangle: int, x: float, y: float, choices: NDArray[np.void]) -> int:
     """Fill `choices` with the cheapest routes to a point relative to the antenna. Returns their number."""
-    count, ceiling = 0, np.inf
-    for index in range(routes.first_beam[triangle], routes.first_beam[triangle + 1]):
-        beam = routes.beams[index]
+    beams = routes.beams[routes.first_beam[triangle] : routes.first_beam[triangle + 1]]
+    count, ceiling = 0, highest_cost(norm(x, y))
+    for index in range(len(beams)):
+        beam = beams[index]
         if beam["least"] >= ceiling:
-            continue
-        visit = routes.visits[beam["visit"]]
+            break
+        visit = routes.visits[np.uint32(beam["visit"])]
         dx, dy = x - visit["x"], y - visit["y"]
         right = (np.float64(beam["right_x"]), np.float64(beam["right_y"]))
         if not _within(dx, dy, right[0], right[1], np.float64(beam["left_x"]), np.float64(beam["left_y"])):
@@ -366,7 +392,9 @@ def choose_routes(routes: Routes, triangle: int, x: float, y: float, choices: ND
         cost = cost_to(visit, dx, dy)
         if cost < ceiling:
             count = offer(choices, count, cost, np.int64(beam["visit"]), np.int64(visit["key"]))
-            ceiling = choices[0]["cost"] + RIVAL_M
+            ceiling = min(ceiling, choices[0]["cost"] + RIVAL_M)
+    while count and choices[count - 1]["cost"] >= ceiling:
+        count -= 1
     return count
 
 

@@ -97,18 +97,16 @@ def building_at(prisms: Prisms, x: float, y: float) -> int:
     if not (0 <= column < prisms.columns and 0 <= row < prisms.rows):
         return -1
     cell = int(row) * prisms.columns + int(column)
-    walls, bounds = prisms.walls, prisms.bounds
-    for member in range(prisms.first_member[cell], prisms.first_member[cell + 1]):
-        building = prisms.members[member]
-        if not (
-            bounds[building, 0] <= x <= bounds[building, 2]
-            and bounds[building, 1] <= y <= bounds[building, 3]
-        ):
+    bounds, members = prisms.bounds, prisms.members[prisms.first_member[cell] : prisms.first_member[cell + 1]]
+    for member in range(len(members)):
+        box = np.uint32(members[member])
+        if not (bounds[box, 0] <= x) & (x <= bounds[box, 2]) & (bounds[box, 1] <= y) & (y <= bounds[box, 3]):
             continue
-        inside = False
-        for wall in range(prisms.first_wall[building], prisms.first_wall[building + 1]):
-            ax, ay, bx, by = walls[wall, 0] - x, walls[wall, 1] - y, walls[wall, 2] - x, walls[wall, 3] - y
-            inside ^= ((ay > 0) != (by > 0)) & ((ax * by > ay * bx) == (by > 0))
+        walls, inside = prisms.walls[prisms.first_wall[box] : prisms.first_wall[members[member] + 1]], False
+        for wall in range(len(walls)):
+            ay, by = walls[wall, 1] - y, walls[wall, 3] - y
+            if (ay > 0) != (by > 0):
+                inside ^= ((walls[wall, 0] - x) * by > ay * (walls[wall, 2] - x)) == (by > 0)
         if inside:
-            return building
+            return np.int64(members[member])
     return -1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import kernel
+from geoprop._jit import inline, kernel
 from geoprop.columns import OUTSIDE_VALIDITY, Flag, Mechanism
 from geoprop.geometry.fan import Fan
 from geoprop.geometry.frames import OPEN_M, Frame, frame_at
@@ -82,7 +82,9 @@ def solve_direct(
         plan = max(norm(end.x - site.x, end.y - site.y), 1e-6)
         dx, dy = (end.x - site.x) / plan, (end.y - site.y) / plan
         count = cross_clutter(ground, site, end, scratch, cross_walls(fan, dx, dy, plan, scratch))
-        rows = measure_rows(scratch[:count], plan, -radio.site_height_m, level - site.z)
+        rows = measure_rows(
+            scratch[:count], plan, -radio.site_height_m, level - site.z, ground.terrain.values.size == 1
+        )
         shadow = find_shadow(fan, setting.sides, ground, end, scratch[:count])
 
         around, frame, lower = around_site, setting.site_frame, site
@@ -111,7 +113,7 @@ def solve_direct(
         link["houses"] = around.houses * ramp(np.float64(link["h1"]), 8.0, 6.0)
         link["hill_db"] = knife_edge(fresnel_v(radio, shadow.hill_detour))
         link["flags"] |= Flag.TERRAIN.value * (link["hill_db"] > 0) | Flag.LAND_USE.value * rows.land_use
-        if not shadow.los:
+        if not shadow.los and frame.canyon < 1:
             link["scatter_weight"] = _scatter(radio, setting.districts, link, lower.x, lower.y)
         if link["houses"] > 0:
             link["house_height"] = sample(setting.districts.house_height, lower.x, lower.y)
@@ -258,7 +260,7 @@ def _loss(
     return max(loss_db, clear_db)
 
 
-@kernel
+@inline
 def _scatter(radio: Radio, districts: Districts, link: np.void, x: float, y: float) -> float:
     """Note the loss by way of the facades around Station 2, and return its weight.
 

@@ -20,7 +20,7 @@ from geoprop.geometry.routes import CHOICE, MOST_ROUTES, ROUTE_MARGIN_M, Origin,
 from geoprop.geometry.scene import Scene
 from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms, building_at
 from geoprop.prediction.direct import Setting, solve_direct
-from geoprop.prediction.records import BLANK_LINK, RAY, RAYS, Radio
+from geoprop.prediction.records import BLANK_LINK, LINK, RAY, RAYS, Radio
 from geoprop.prediction.street import Candidates, solve_streets
 from geoprop.prediction.uphill import Backdrop, solve_uphill
 
@@ -39,12 +39,13 @@ class _Land(NamedTuple):
     mapped: Prisms
     terrain: Field
     mesh: Mesh
+    blank: NDArray[np.void]
 
 
 class Engine:
     def __init__(self, scene: Scene, x: float, y: float, radio: Radio, reach_m: float) -> None:
         self.scene, self.radio, self.streets = scene, radio, scene.streets
-        self._land = _Land(scene.prisms, scene.mapped, scene.ground.terrain, self.streets.mesh)
+        self._land = _Land(scene.prisms, scene.mapped, scene.ground.terrain, self.streets.mesh, BLANK_LINK)
         x, y = x + NUDGE_X, y + NUDGE_Y
         self.site = Point(x, y, sample(scene.ground.terrain, x, y) + radio.site_height_m)
         own = self.stand(
@@ -61,15 +62,17 @@ class Engine:
 
     def stand(self, x: Floats, y: Floats, height_m: Floats, near: int) -> NDArray[np.void]:
         """Blank links that know where they are: indoors, on a roof, or in which triangle."""
-        links = np.frombuffer(bytearray(BLANK_LINK.tobytes() * len(x)), BLANK_LINK.dtype)
-        links["x"], links["y"], links["height"] = x + NUDGE_X, y + NUDGE_Y, height_m
-        _stand(self._land, self.site, self.radio.site_height_m, links, near, np.empty(_STACK, np.int64))
+        links, points = np.empty(len(x), LINK), np.array([x + NUDGE_X, y + NUDGE_Y, height_m])
+        _stand(
+            self._land, self.site, self.radio.site_height_m, points, links, near, np.empty(_STACK, np.int64)
+        )
         return links
 
     def solve(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool) -> Solved:
         """Links to points. Those indoors get their flag and nothing more."""
         links = self.stand(x, y, height_m, self.spot.triangle)
-        links["flags"] |= np.uint32(self._flags)
+        if self._flags:
+            links["flags"] |= np.uint32(self._flags)
         rays = np.zeros((len(links) * with_rays, RAYS), RAY)
         crossings = np.empty(self.setting.fan.longest + MOST_CLUTTER_WALLS + 4, CROSSING)
         solve_direct(self.radio, self.setting, links, rays, crossings)
@@ -101,11 +104,19 @@ class Engine:
 
 @kernel
 def _stand(
-    land: _Land, site: Point, site_height: float, links: NDArray[np.void], near: int, stack: NDArray[np.int64]
+    land: _Land,
+    site: Point,
+    site_height: float,
+    points: Floats,
+    links: NDArray[np.void],
+    near: int,
+    stack: NDArray[np.int64],
 ) -> None:
     for index in range(len(links)):
+        links[index] = land.blank[0]
         link = links[index]
-        x, y, height = link["x"], link["y"], link["height"]
+        x, y, height = points[0, index], points[1, index], points[2, index]
+        link["x"], link["y"], link["height"], link["plan_m"] = x, y, height, norm(x - site.x, y - site.y)
         z = sample(land.terrain, x, y) + height
         link["reversed"], link["rise"] = height > site_height, z - site.z
         link["h1"], link["h2"] = max(height, site_height), min(height, site_height)

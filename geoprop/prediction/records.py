@@ -23,6 +23,7 @@ MEASURES = (
 )  # fmt: skip
 _WORKING = (
     "h1", "h2",  # above the ground
+    "plan_m",  # the horizontal distance
     "rise",  # of the receiver over the site
     "los_db",  # the loss if nothing were in the way
     "hill_db", "edge_v", "canyon", "district_height",
@@ -39,7 +40,7 @@ LINK = np.dtype(
     + [(name, np.float32) for name in MEASURES + _WORKING],
     align=True,
 )
-BLANK_LINK = np.zeros((), LINK)
+BLANK_LINK = np.zeros(1, LINK)
 for _name in MEASURES:
     BLANK_LINK[_name] = np.nan
 

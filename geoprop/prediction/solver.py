@@ -20,7 +20,7 @@ from geoprop.prediction.morphology import MORPHOLOGY_COLUMNS, path_morphology
 from geoprop.prediction.options import Options
 from geoprop.prediction.records import LINK, RAYS, radio_of
 
-_SLICE = 8192
+_SLICE = 4096
 _MOST_PREPARED = 400_000  # buildings
 _STATISTICS = ("delay_spread_ns", "departure_spread_deg", "arrival_spread_deg", "k_factor_db", "xpd_db")
 

@@ -85,7 +85,7 @@ def join_paths(
     direct_db = bare_db + link["vegetation_loss_db"]
     # Powers are relative to the straight path's.
     total = bare = 0.0
-    best, distance = -1, np.float64(link["distance_m"])
+    best, distance = -1, np.float64(link["plan_m"])
     for rank in range(count):
         course = candidates.courses[rank]
         cost = candidates.choices[rank]["cost"]

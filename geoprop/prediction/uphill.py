@@ -16,7 +16,7 @@ from geoprop.geometry.course import arrive, round_corner, travel
 from geoprop.geometry.ground import Ground, Point, foliage_depth
 from geoprop.geometry.mesh import Edge, Mesh, Spot, cast
 from geoprop.geometry.plane import cross, mix, norm
-from geoprop.geometry.routes import ASIDE_M, RIVAL_M, Routes, cost_to, offer, street_point
+from geoprop.geometry.routes import ASIDE_M, RIVAL_M, Routes, cost_to, highest_cost, offer, street_point
 from geoprop.geometry.walls import Prisms
 from geoprop.prediction.records import Radio
 from geoprop.prediction.street import Candidates, join_paths, needs_routes
@@ -61,7 +61,7 @@ def solve_uphill(
 @kernel
 def _choose(backdrop: Backdrop, top: Point, spot: Spot, choices: NDArray[np.void]) -> int:
     visits, site = backdrop.routes.visits, backdrop.site
-    count, ceiling = 0, np.inf
+    count, ceiling = 0, highest_cost(norm(top.x - site.x, top.y - site.y))
     for number in range(len(visits)):
         visit = visits[number]
         if visit["cost"] >= ceiling:
@@ -85,7 +85,7 @@ def _choose(backdrop: Backdrop, top: Point, spot: Spot, choices: NDArray[np.void
             backdrop.prisms, Point(corner.x + aside * dy, corner.y - aside * dx, corner.z), top
         ):
             count = offer(choices, count, cost, number, np.int64(visit["key"]))
-            ceiling = choices[0]["cost"] + RIVAL_M
+            ceiling = min(ceiling, choices[0]["cost"] + RIVAL_M)
     return count
 
 

@@ -14,6 +14,12 @@ _EFFICIENT = (28.19, -3.0, 8.48, 13.5, 3.8, 27.8, -2.9, 9.4, -2.1)
 
 
 @kernel
+def lg(value: float) -> float:
+    """log10, by way of log, which takes half the time."""
+    return math.log(value) * (1 / math.log(10))
+
+
+@kernel
 def power_ratio(decibels: float) -> float:
     """10^(dB/10), by way of exp, which is cheaper than pow."""
     return math.exp(decibels * NEPERS_PER_DB)
@@ -22,13 +28,13 @@ def power_ratio(decibels: float) -> float:
 @kernel
 def add_paths(first_db: float, second_db: float) -> float:
     """The loss of two paths whose powers add. One of them may be infinite."""
-    return min(first_db, second_db) - 10 * math.log10(1 + power_ratio(-abs(first_db - second_db)))
+    return min(first_db, second_db) - 10 * lg(1 + power_ratio(-abs(first_db - second_db)))
 
 
 @kernel
 def free_space(frequency_ghz: float, distance_m: float) -> float:
     """20 lg(4 pi d / lambda), held at 0 dB in the near field."""
-    return 20 * math.log10(max(4 * math.pi / LIGHT_M_PER_NS * frequency_ghz * distance_m, 1.0))
+    return 20 * lg(max(4 * math.pi / LIGHT_M_PER_NS * frequency_ghz * distance_m, 1.0))
 
 
 @kernel
@@ -43,7 +49,7 @@ def knife_edge(v: float) -> float:
     """J(v) of P.526, and (77), (78). It reaches 0 dB at v = -0.78 and stays there."""
     if v < -0.79:
         return 0.0
-    return max(6.9 + 20 * math.log10(math.sqrt((v - 0.1) ** 2 + 1) + v - 0.1), 0.0)
+    return max(6.9 + 20 * lg(math.sqrt((v - 0.1) ** 2 + 1) + v - 0.1), 0.0)
 
 
 @kernel
@@ -58,7 +64,7 @@ def woodland(depth_m: float, db_per_m: float, max_db: float) -> float:
 def building_entry(frequency_ghz: float, elevation_deg: float, quantile: float, efficient: bool) -> float:
     """P.2109. `quantile` is the standard normal quantile of the probability: 0 for the median."""
     a0, a1, a2, b0, b1, c0, c1, d0, d1 = _EFFICIENT if efficient else _TRADITIONAL
-    g = math.log10(frequency_ghz)
+    g = lg(frequency_ghz)
     first = a0 + a1 * g + a2 * g * g + 0.212 * abs(elevation_deg) + quantile * (b0 + b1 * g)
     second = c0 + c1 * g + quantile * (d0 + d1 * g)
-    return 10 * math.log10(power_ratio(first) + power_ratio(second) + 10**-0.3)
+    return 10 * lg(power_ratio(first) + power_ratio(second) + 10**-0.3)

@@ -1,27 +1,19 @@
 """The models that need no geometry: sections 4.1.1, 4.2.1, 4.3.1 and 7.3."""
 
-import math
-
 from geoprop._jit import kernel
-from geoprop.models.kernels.basic import SHORTEST_M
+from geoprop.models.kernels.basic import SHORTEST_M, lg
 
 
 @kernel
 def site_general(frequency_ghz: float, distance_m: float, alpha: float, beta: float, gamma: float) -> float:
     """(1), with a row of `geoprop.models.tables`. Below its range of distance it may beat free space."""
-    return (
-        10 * alpha * math.log10(max(distance_m, SHORTEST_M)) + beta + 10 * gamma * math.log10(frequency_ghz)
-    )
+    return 10 * alpha * lg(max(distance_m, SHORTEST_M)) + beta + 10 * gamma * lg(frequency_ghz)
 
 
 @kernel
 def morphology_loss(frequency_ghz: float, distance_m: float, exponent: float) -> float:
     """(96), (97), with the exponent of a row of `geoprop.models.tables.MORPHOLOGY_CLASSES`."""
-    return (
-        -27.5
-        + 20 * math.log10(1000 * frequency_ghz)
-        + 10 * exponent * math.log10(max(distance_m, SHORTEST_M))
-    )
+    return -27.5 + 20 * lg(1000 * frequency_ghz) + 10 * exponent * lg(max(distance_m, SHORTEST_M))
 
 
 @kernel

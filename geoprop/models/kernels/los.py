@@ -3,7 +3,7 @@
 import math
 
 from geoprop._jit import kernel
-from geoprop.models.kernels.basic import LIGHT_M_PER_NS, SHORTEST_M
+from geoprop.models.kernels.basic import LIGHT_M_PER_NS, SHORTEST_M, lg
 
 SHF_FROM_GHZ = 3.0
 MMWAVE_ABOVE_GHZ = 15.0
@@ -21,7 +21,7 @@ def breakpoint_distance(frequency_ghz: float, h1_m: float, h2_m: float) -> float
 def _median(frequency_ghz: float, distance_m: float, steepening: float) -> float:
     # Lbp + 20 lg(d/Rbp) and Ls + 20 lg(d/Rs) both reduce to 20 lg(2 pi d / lambda).
     field = 2 * math.pi / LIGHT_M_PER_NS * frequency_ghz * distance_m * max(steepening, 1.0)
-    return MEDIAN_OVER_LOWER_DB + 20 * math.log10(max(field, 1.0))
+    return MEDIAN_OVER_LOWER_DB + 20 * lg(max(field, 1.0))
 
 
 @kernel
@@ -52,14 +52,14 @@ def upper_over_median(
         breakpoint_m = breakpoint_distance(frequency_ghz, h1_m, h2_m)
     else:
         return margin_db
-    return margin_db + 5 * math.log10(min(max(distance_m, SHORTEST_M) / breakpoint_m, 1.0))
+    return margin_db + 5 * lg(min(max(distance_m, SHORTEST_M) / breakpoint_m, 1.0))
 
 
 @kernel
 def los_mmwave(frequency_ghz: float, distance_m: float, exponent: float, air_db_per_km: float) -> float:
     """(13). `air_db_per_km` is gas plus rain."""
-    at_one_metre_db = 20 * math.log10(1000 * frequency_ghz) - 28
-    spreading_db = at_one_metre_db + 10 * exponent * math.log10(max(distance_m, 1e-6))
+    at_one_metre_db = 20 * lg(1000 * frequency_ghz) - 28
+    spreading_db = at_one_metre_db + 10 * exponent * lg(max(distance_m, 1e-6))
     return max(spreading_db, 0.0) + air_db_per_km * distance_m / 1000
 
 

@@ -3,7 +3,7 @@
 import math
 
 from geoprop._jit import kernel
-from geoprop.models.kernels.basic import SHORTEST_M, add_paths, free_space, fresnel_parameter, knife_edge
+from geoprop.models.kernels.basic import SHORTEST_M, add_paths, free_space, fresnel_parameter, knife_edge, lg
 
 LOWEST_HOUSE_M = 6.0  # l
 _THREE_STOREYS_M = 12.0  # l3
@@ -12,7 +12,7 @@ _THREE_STOREYS_M = 12.0  # l3
 @kernel
 def road_turn_excess(frequency_ghz: float, turn_angle_deg: float, before_m: float, after_m: float) -> float:
     """One corner's term of (74). The angle is 0 for straight on; the lengths run to the two antennas."""
-    full_db = 7.18 * math.log10(max(turn_angle_deg, 1e-3)) + 0.97 * math.log10(frequency_ghz) + 6.1
+    full_db = 7.18 * lg(max(turn_angle_deg, 1e-3)) + 0.97 * lg(frequency_ghz) + 6.1
     return -max(full_db, 0.0) * math.expm1(-3.72e-5 * turn_angle_deg * before_m * after_m)
 
 
@@ -31,7 +31,7 @@ def _lg_visible_distance(h2_m: float, mean_height_m: float, buildings_per_km2: f
     blocking = -math.expm1(-g)
     width_m = 60 / math.pi * (1 + 0.55 * math.expm1(-e * g) / (e * e * blocking) * math.exp(-0.18 * h2_m))
     level_m = 1000 * g / (max(buildings_per_km2, 1e-3) * width_m * blocking)
-    return math.log10(level_m) + (h2_m - LOWEST_HOUSE_M) / (spread_m * math.log(10))
+    return lg(level_m) + (h2_m - LOWEST_HOUSE_M) / (spread_m * math.log(10))
 
 
 @kernel
@@ -39,10 +39,8 @@ def between_houses(
     frequency_ghz: float, distance_m: float, h2_m: float, mean_height_m: float, buildings_per_km2: float
 ) -> float:
     """Lb of (75). It falls below free space where d is well under R; m - l is held at 0.1 m."""
-    lg_ratio = math.log10(max(distance_m, SHORTEST_M)) - _lg_visible_distance(
-        h2_m, mean_height_m, buildings_per_km2
-    )
-    excess_db = 30.6 * lg_ratio + 6.88 * math.log10(frequency_ghz) + 5.76
+    lg_ratio = lg(max(distance_m, SHORTEST_M)) - _lg_visible_distance(h2_m, mean_height_m, buildings_per_km2)
+    excess_db = 30.6 * lg_ratio + 6.88 * lg(frequency_ghz) + 5.76
     return free_space(frequency_ghz, distance_m) + excess_db
 
 
@@ -62,7 +60,7 @@ def over_houses(
     a, b, c = max(a_m, SHORTEST_M), max(b_m, SHORTEST_M), max(c_m, SHORTEST_M)
     first_db = knife_edge(fresnel_parameter(frequency_ghz, roof1_height_m - h1_m, a, b))
     second_db = knife_edge(fresnel_parameter(frequency_ghz, roof2_height_m - h2_m, b, c))
-    spacing_db = 10 * math.log10((a + b) * (b + c) / (b * (a + b + c)))  # (81)
+    spacing_db = 10 * lg((a + b) * (b + c) / (b * (a + b + c)))  # (81)
     return free_space(frequency_ghz, distance_m) + first_db + second_db + spacing_db
 
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from geoprop._jit import kernel
-from geoprop.models.kernels.basic import LIGHT_M_PER_NS, SHORTEST_M, free_space
+from geoprop.models.kernels.basic import LIGHT_M_PER_NS, SHORTEST_M, free_space, lg
 
 _SHALLOWEST_M = 0.1  # The floor of hr - h2 and of hr.
 _MOST_REFLECTIONS = 5
@@ -24,21 +24,21 @@ class _Screens(NamedTuple):
 def _screens(
     frequency_ghz: float, lg_f: float, dh: float, hr: float, b: float, metropolitan: bool
 ) -> _Screens:
-    lg_b = math.log10(b)
+    lg_b = lg(b)
     high_band = frequency_ghz > 2
     kf = -8.0 if high_band else -4 + (1.5 if metropolitan else 0.7) * (frequency_ghz / 0.925 - 1)
     settled_db = kf * lg_f - 9 * lg_b
     grazing_db = -20 * lg_b
     if dh > 0:
-        settled_db += (71.4 if high_band else 54.0) - 18 * math.log10(1 + dh)
-        lg_wavelength = math.log10(1000 * LIGHT_M_PER_NS) - lg_f
-        steep_db = -20 * math.log10(2.35) - 18 * math.log10(dh) - 9 * (lg_b - lg_wavelength)
+        settled_db += (71.4 if high_band else 54.0) - 18 * lg(1 + dh)
+        lg_wavelength = lg(1000 * LIGHT_M_PER_NS) - lg_f
+        steep_db = -20 * lg(2.35) - 18 * lg(dh) - 9 * (lg_b - lg_wavelength)
         return _Screens(settled_db, 18.0, 0.0, steep_db, grazing_db)
     lower_dh = (0.00023 * b * b - 0.1827 * b - 9.4978) / lg_f**2.938 + 0.000781 * b + 0.06923
     if dh < min(lower_dh, -0.01):  # Far outside its range the fit turns positive, past the pole of 1/t.
         t = math.atan(dh / b)
         spreading = LIGHT_M_PER_NS / (frequency_ghz * math.sqrt(dh * dh + b * b))
-        grazing_db -= 10 * math.log10(spreading * ((1 / t - 1 / (2 * math.pi + t)) / (2 * math.pi)) ** 2)
+        grazing_db -= 10 * lg(spreading * ((1 / t - 1 / (2 * math.pi + t)) / (2 * math.pi)) ** 2)
     return _Screens(settled_db + (73.0 if high_band else 54.0), 18 - 15 * dh / hr, -dh, math.inf, grazing_db)
 
 
@@ -56,7 +56,7 @@ def _l2(screens: _Screens, lg_d: float) -> float:
 @kernel
 def _multi_screen(screens: _Screens, d: float, lg_d: float, breakpoint_m: float) -> float:
     """(30). l > ds is the same condition as d < dbp."""
-    lg_breakpoint = math.log10(breakpoint_m)
+    lg_breakpoint = lg(breakpoint_m)
     upper, lower = _l1(screens, breakpoint_m, lg_breakpoint), _l2(screens, lg_breakpoint)
     gap, middle = upper - lower, (upper + lower) / 2
     x = lg_d - lg_breakpoint
@@ -96,7 +96,7 @@ def rooftop_urban(
     where it moves from L1 to L2, which may lie 10 dB or more apart.
     """
     d = max(distance_m, SHORTEST_M)
-    lg_d, lg_f = math.log10(d), math.log10(1000 * frequency_ghz)
+    lg_d, lg_f = lg(d), lg(1000 * frequency_ghz)
     hr = max(roof_height_m, _SHALLOWEST_M)
     dh = h1_m - hr
     screens = _screens(frequency_ghz, lg_f, dh, hr, max(building_separation_m, SHORTEST_M), metropolitan)
@@ -110,7 +110,7 @@ def rooftop_urban(
     else:
         orientation_db = 4 - 0.114 * (street_angle_deg - 55)
     canyon = max(hr - h2_m, _SHALLOWEST_M) ** 2 / max(street_width_m, SHORTEST_M)
-    to_street_db = -8.2 + 10 * lg_f + 10 * math.log10(canyon) + orientation_db  # (25)
+    to_street_db = -8.2 + 10 * lg_f + 10 * lg(canyon) + orientation_db  # (25)
 
     free_db = 32.4 + 20 * (lg_d - 3) + 20 * lg_f  # (24)
     return free_db + max(to_street_db + _multi_screen(screens, d, lg_d, breakpoint_m), 0.0)
@@ -135,7 +135,7 @@ def _reflected(canyon: _Canyon, frequency_ghz: float, k: int, reach_m: float) ->
     """Lk of (51). By (57), the unfolded path is dk with Ak in place of Bk across the street."""
     unfolded = canyon.stride_m * (k + 0.5)  # (55)
     path_m = math.sqrt(reach_m**2 + unfolded**2 - (unfolded - k * canyon.width_m) ** 2)
-    return free_space(frequency_ghz, path_m) - 20 * math.log10(0.4) * k
+    return free_space(frequency_ghz, path_m) - 20 * lg(0.4) * k
 
 
 @kernel
@@ -163,7 +163,7 @@ def rooftop_suburban(
         return free_space(frequency_ghz, distance_m)
 
     d1, d2, d3, d4 = _reach(canyon, 1), _reach(canyon, 2), _reach(canyon, 3), _reach(canyon, 4)
-    diffracted_from_m = (0.25 * (d3 + d4) - 0.16 * d1 - 0.35 * d2) * math.log10(frequency_ghz)
+    diffracted_from_m = (0.25 * (d3 + d4) - 0.16 * d1 - 0.35 * d2) * lg(frequency_ghz)
     diffracted_from_m += 0.25 * d1 + 0.56 * d2 + 0.1 * (d3 + d4)  # (52)
     reflected_m = min(distance_m, max(diffracted_from_m, near_m))
     k, far_m = 1, d1
@@ -176,4 +176,4 @@ def rooftop_suburban(
         _reflected(canyon, frequency_ghz, k, far_m),
     )
     loss_db = near_db + (far_db - near_db) * (reflected_m - near_m) / (far_m - near_m)  # (49), (53)
-    return loss_db + 32.1 * math.log10(distance_m / reflected_m)
+    return loss_db + 32.1 * lg(distance_m / reflected_m)

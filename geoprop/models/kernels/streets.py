@@ -3,7 +3,7 @@
 import math
 
 from geoprop._jit import kernel
-from geoprop.models.kernels.basic import SHORTEST_M, free_space, power_ratio
+from geoprop.models.kernels.basic import SHORTEST_M, free_space, lg, power_ratio
 from geoprop.models.kernels.los import los
 
 CORNER_M = 30.0  # dcorner
@@ -24,7 +24,7 @@ def corner_uhf(
     da = 20 / math.pi * (math.atan(x2 / w2) + math.atan(x1 / w1) - math.pi / 2)  # (18)
     diffracted = (x1 + x2) / (x1 * x2) * power_ratio(0.1 * (90 - corner_angle_deg) - 2 * da)  # (17)
     gain = min(power_ratio(-reflection_db) + diffracted, 1.0)
-    return free_space(frequency_ghz, x1 + x2) - 10 * math.log10(gain)
+    return free_space(frequency_ghz, x1 + x2) - 10 * lg(gain)
 
 
 @kernel
@@ -46,12 +46,12 @@ def corner_shf(
     if inside_m <= 1:
         return los_loss_db
     if inside_m <= 1 + CORNER_M:
-        return los_loss_db + corner_db / math.log10(1 + CORNER_M) * math.log10(inside_m)  # (20)
+        return los_loss_db + corner_db / lg(1 + CORNER_M) * lg(inside_m)  # (20)
     beta = 6.0
     if chamfered and not residential:
-        by_frequency = 1.4 * math.log10(1000 * frequency_ghz) - 7.8
-        beta = max(4.2 + by_frequency * (0.8 * math.log10(max(x1_m, SHORTEST_M)) - 1), 0.0)  # (22)
-    return los_loss_db + corner_db + 10 * beta * math.log10((x1_m + x2_m) / (x1_m + w1_m / 2 + CORNER_M))
+        by_frequency = 1.4 * lg(1000 * frequency_ghz) - 7.8
+        beta = max(4.2 + by_frequency * (0.8 * lg(max(x1_m, SHORTEST_M)) - 1), 0.0)  # (22)
+    return los_loss_db + corner_db + 10 * beta * lg((x1_m + x2_m) / (x1_m + w1_m / 2 + CORNER_M))
 
 
 @kernel
@@ -67,7 +67,7 @@ def _s2_squared(frequency_ghz: float) -> float:
 @kernel
 def _turn(before_m: float, after_m: float, s_squared: float) -> float:
     """What a turn adds in (65) and (69), held at 0 dB where a short leg would make it a gain."""
-    return 10 * math.log10(max(before_m * after_m / (max(before_m + after_m, 1e-6) * s_squared), 1.0))
+    return 10 * lg(max(before_m * after_m / (max(before_m + after_m, 1e-6) * s_squared), 1.0))
 
 
 @kernel
