@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -116,7 +117,9 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            found = super().load_overload(signature, context)
+            # Numba would first import all that compiling needs, scipy included: half a second of every run.
+            rtsys.initialize(context)
+            found = self._load_overload(signature, context)
         except Exception:  # A damaged or outdated entry only costs a compilation.
             found = None
             with contextlib.suppress(OSError):

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from geoprop._jit import kernel
@@ -75,7 +74,7 @@ def find_chamfers(blocks: NDArray[np.object_]) -> NDArray[np.float64]:
 
     A chamfer is one facade, or a few that keep close to its line, since its ends are often rounded.
     """
-    facades, ring, _ = ring_segments(shapely.simplify(blocks, _CHAMFER_ROUGHNESS_M))
+    facades, ring, _ = ring_segments(blocks, _CHAMFER_ROUGHNESS_M)
     following = next_in_ring(ring)
     previous = np.argsort(following)
     start = facades[:, :2] @ (1, 1j)

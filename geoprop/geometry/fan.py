@@ -128,11 +128,14 @@ def seen_over_roofs(fan: Fan, x: float, y: float, z: float) -> bool:
     """Whether the ray to a point, relative to the antenna, passes over some roof and clears every wall."""
     distance = norm(x, y)
     dx, dy, slope, sector = x / distance, y / distance, z / distance, bin_of(x, y)
+    members = fan.members[fan.first[sector] : fan.first[sector + 1]]
+    low, high = 0, len(members)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if fan.walls[members[middle]]["near"] < distance else (low, middle)
     over = False
-    for member in fan.members[fan.first[sector] : fan.first[sector + 1]]:
-        wall = fan.walls[member]
-        if wall["near"] >= distance:
-            break
+    for index in range(low - 1, -1, -1):  # From the point's end, where the ray is lowest.
+        wall = fan.walls[members[index]]
         at = meeting(wall, dx, dy)
         if at < distance:
             if wall["top"] > slope * at:

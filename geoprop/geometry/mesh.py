@@ -8,6 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprop._jit import inline, kernel
+from geoprop._threads import for_slices
 from geoprop.geometry.plane import along_segment, cross, mix, norm, segment_distance
 from geoprop.geometry.triangulation import SNAP_M, triangulate
 from geoprop.geometry.walls import Prisms, building_at, ring_segments
@@ -52,11 +53,25 @@ class Outline(NamedTuple):
 
 def merge_blocks(polygons: NDArray[np.object_]) -> NDArray[np.object_]:
     """Buildings that touch, as one polygon each."""
-    return shapely.get_parts(shapely.disjoint_subset_union_all(polygons)) if len(polygons) else polygons
+    pairs = shapely.STRtree(polygons).query(polygons)
+    first, second = pairs[:, pairs[0] < pairs[1]]
+    meet = shapely.intersects(polygons[first], polygons[second])
+    touching = np.union1d(first[meet], second[meet])
+    merged = shapely.get_parts(shapely.disjoint_subset_union_all(polygons[touching]))
+    return np.concatenate([np.delete(polygons, touching), merged])
 
 
 def build_mesh(blocks: NDArray[np.object_], prisms: Prisms) -> tuple[Mesh, Outline]:
-    facades, ring, _ = ring_segments(shapely.simplify(blocks, _SIMPLIFY_M))
+    points, segments, outline = _cut_facades(blocks)
+    origin, twin, fixed = triangulate(points, segments)
+    kind = (fixed | (twin < 0)).view(np.int8) * np.int8(Edge.WALL)
+    mesh = Mesh(points, origin, twin, kind, np.zeros(len(origin) // 3, np.bool_))
+    for_slices(lambda part: _classify(mesh, prisms, part.start, part.stop), len(mesh.solid), 65_536)
+    return mesh, outline
+
+
+def _cut_facades(blocks: NDArray[np.object_]) -> tuple[NDArray[np.float64], NDArray[np.int64], Outline]:
+    facades, ring, _ = ring_segments(blocks, _SIMPLIFY_M)
     along = facades[:, 2:] - facades[:, :2]
     length = np.hypot(*along.T)
     # The small excess keeps facades of round lengths from being cut differently as rounding falls.
@@ -66,14 +81,11 @@ def build_mesh(blocks: NDArray[np.object_], prisms: Prisms) -> tuple[Mesh, Outli
     share = ((np.arange(len(facade)) - first[facade]) / pieces[facade])[:, None]
     inset = (share > 0) * (along[:, ::-1] * (-_INSET_M, _INSET_M) / length[:, None])[facade]
     points, number = _distinct_points(facades[facade, :2] + share * along[facade] + inset)
-    origin, twin, fixed = triangulate(points, np.column_stack([number, number[next_in_ring(ring[facade])]]))
-    kind = np.where(fixed | (twin < 0), Edge.WALL, Edge.OPEN).astype(np.int8)
-    mesh = Mesh(points, origin, twin, kind, np.zeros(len(origin) // 3, np.bool_))
-    _classify(mesh, prisms)
+    segments = np.column_stack([number, number[next_in_ring(ring[facade])]])
     vertex, following = number[first], next_in_ring(ring)
     before = np.empty_like(vertex)
     before[following] = vertex
-    return mesh, Outline(before, vertex, vertex[following])
+    return points, segments, Outline(before, vertex, vertex[following])
 
 
 def next_in_ring(ring: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -134,11 +146,11 @@ def centre_of(mesh: Mesh, triangle: int) -> tuple[float, float]:
 
 
 @kernel
-def _classify(mesh: Mesh, prisms: Prisms) -> None:
+def _classify(mesh: Mesh, prisms: Prisms, first: int, last: int) -> None:
     """Mark the triangles inside buildings, and the edges across gaps too narrow to be streets."""
-    for triangle in range(len(mesh.solid)):
+    for triangle in range(first, last):
         mesh.solid[triangle] = building_at(prisms, *centre_of(mesh, triangle)) >= 0
-    for edge in range(len(mesh.kind)):
+    for edge in range(3 * first, 3 * last):
         if mesh.kind[edge] == Edge.WALL:
             continue
         ax, ay, bx, by = ends_of(mesh, edge)

@@ -23,7 +23,7 @@ def norm(x: float, y: float) -> float:
 @kernel
 def ramp(value: float, start: float, end: float) -> float:
     """0 at `start`, 1 at `end`, linear between and constant beyond. `start` may exceed `end`."""
-    return min(1.0, max(0.0, (value - start) / (end - start)))
+    return min(1.0, max(0.0, (value - start) * (1 / (end - start))))  # Constant ends need no division.
 
 
 @kernel

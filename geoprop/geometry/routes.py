@@ -71,6 +71,7 @@ class Origin(NamedTuple):
 class _Search(NamedTuple):
     x: float
     y: float
+    reach: float
     limit: float
     by_root: bool
     visits: NDArray[np.void]
@@ -82,16 +83,24 @@ class _Search(NamedTuple):
     counts: NDArray[np.int64]  # of beams, and of corners seen by the present visit
 
 
+def search_limit(reach_m: float) -> float:
+    """How far out a route can go and still come back within its allowance."""
+    return reach_m + min(ROUTE_MARGIN_M, (allowance(float(reach_m)) - 90 * METRES_PER_DEGREE) / 2)
+
+
 def search_routes(mesh: Mesh, corners: Corners, ground: Ground, origin: Origin) -> Routes:
     fan, start, reach_m, by_root = origin
-    limit = reach_m + ROUTE_MARGIN_M
-    nearby = np.flatnonzero(np.hypot(corners.records["x"] - fan.x, corners.records["y"] - fan.y) <= limit)
+    limit = search_limit(reach_m)
+    nearby = np.flatnonzero(
+        (corners.records["x"] - fan.x) ** 2 + (corners.records["y"] - fan.y) ** 2 <= limit**2
+    )
     seeds = nearby[: _keep_lit(mesh, corners, ground, fan, start, nearby)]
     room = 4 * len(nearby) + 16
     while True:  # Untouched memory costs nothing, so a second round is rare.
         search = _Search(
             fan.x,
             fan.y,
+            float(reach_m),
             limit,
             by_root,
             np.empty(room, _VISIT),
@@ -207,7 +216,7 @@ def _weigh(corners: Corners, search: _Search, index: int, corner: int, parent: i
     distance = norm(x - search.x, y - search.y)
     if hand < 0 or distance > search.limit or cost > highest_cost(distance):
         return index
-    reach = search.limit - ROUTE_MARGIN_M
+    reach = search.reach
     if distance > reach:  # It can serve a receiver only by turning back.
         turn = max(angle_between(dx, dy, search.x - x, search.y - y) - 90, 0.0)
         if cost + distance - 2 * reach + METRES_PER_DEGREE * turn > allowance(reach):

@@ -51,9 +51,11 @@ def triangulate(
     graph.following[:10] = 2, -1, 8, -1, 6, -1, 9, -1, 0, 4
     graph.leaving[:4] = 0, 2, 4, 6
     order = _build(graph, segments)
+    origin, fixed = graph.origin[order], graph.fixed[order >> 1]
+    del graph, whole, hashed  # This is where a large city needs most memory.
     renamed = np.full(halves, -1, np.int32)
     renamed[order] = np.arange(len(order), dtype=np.int32)
-    return graph.origin[order], renamed[order ^ 1], graph.fixed[order >> 1]
+    return origin, renamed[order ^ 1], fixed
 
 
 @jit

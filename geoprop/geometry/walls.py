@@ -7,6 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprop._jit import jit, kernel
+from geoprop._threads import for_slices
 
 # Added to every antenna's position, so that none lies exactly on a wall or in line with two vertices.
 NUDGE_X, NUDGE_Y = 1.31e-6, 0.73e-6
@@ -32,13 +33,22 @@ class Prisms(NamedTuple):
 
 
 def ring_segments(
-    polygons: NDArray[np.object_],
+    polygons: NDArray[np.object_], tolerance_m: float = 0.0
 ) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
-    """Every edge with the interior on its left, and the ring and the polygon that it belongs to."""
-    rings, polygon = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    keep = np.flatnonzero((ring[1:] == ring[:-1]) & (points[1:] != points[:-1]).any(axis=1))
-    return np.hstack([points[keep], points[keep + 1]]), ring[keep], polygon[ring[keep]]
+    """Every edge of the simplified polygons, with the interior on its left, and its ring and polygon."""
+    parts = {}
+
+    def work(part: slice) -> None:  # In parts, since each step copies the geometry.
+        some = shapely.simplify(polygons[part], tolerance_m) if tolerance_m else polygons[part]
+        rings, polygon = shapely.get_rings(shapely.orient_polygons(some), return_index=True)
+        points, ring = shapely.get_coordinates(rings, return_index=True)
+        keep = np.flatnonzero((ring[1:] == ring[:-1]) & (points[1:] != points[:-1]).any(axis=1))
+        edges = np.hstack([points[keep], points[keep + 1]])
+        parts[part.start] = edges, ring[keep] + (part.start << 32), polygon[ring[keep]] + part.start
+
+    for_slices(work, max(len(polygons), 1), 4096)
+    edges, ring, polygon = map(np.concatenate, zip(*(parts[start] for start in sorted(parts)), strict=True))
+    return edges, ring, polygon
 
 
 def build_prisms(

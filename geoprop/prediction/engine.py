@@ -16,7 +16,7 @@ from geoprop.geometry.ground import Point
 from geoprop.geometry.mesh import Mesh, Spot, locate, step_outside
 from geoprop.geometry.plane import norm, sample
 from geoprop.geometry.profile import CROSSING, MOST_CLUTTER_WALLS
-from geoprop.geometry.routes import CHOICE, MOST_ROUTES, ROUTE_MARGIN_M, Origin, Routes, search_routes
+from geoprop.geometry.routes import CHOICE, MOST_ROUTES, Origin, Routes, search_limit, search_routes
 from geoprop.geometry.scene import Scene
 from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms, building_at
 from geoprop.prediction.direct import Setting, solve_direct
@@ -54,7 +54,7 @@ class Engine:
         self._flags = int(own["flags"]) & Flag.OUTSIDE_DATA
         self.spot = Spot(float(own["route_x"]), float(own["route_y"]), int(own["triangle"]))
         mesh, frames, _, districts, sides = self.streets
-        fan = build_fan(scene.prisms, *self.site, reach_m + ROUTE_MARGIN_M)
+        fan = build_fan(scene.prisms, *self.site, search_limit(reach_m))
         self.setting = Setting(
             fan, sides, scene.ground, mesh, frames, districts, frame_at(mesh, frames, self.spot)
         )

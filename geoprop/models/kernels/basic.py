@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from geoprop._jit import kernel
 
 LIGHT_M_PER_NS = 0.299792458
@@ -15,8 +17,16 @@ _EFFICIENT = (28.19, -3.0, 8.48, 13.5, 3.8, 27.8, -2.9, 9.4, -2.1)
 
 @kernel
 def lg(value: float) -> float:
-    """log10, by way of log, which takes half the time."""
-    return math.log(value) * (1 / math.log(10))
+    """log10 to 1e-12. A map spends a tenth of its time in the C library's, which cannot be inlined."""
+    if not 1e-300 < value < 1e300:
+        return math.log10(value)
+    bits = np.float64(value).view(np.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between the roots of 1/2 and 2
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    q, q2 = s * s, (s * s) ** 2
+    series = 1 + q * (1 / 3) + q2 * (1 / 5 + q * (1 / 7) + q2 * (1 / 9 + q * (1 / 11) + q2 * (1 / 13)))
+    return exponent * math.log10(2) + s * series * (2 / math.log(10))
 
 
 @kernel
