@@ -18,31 +18,49 @@ from geoprop.io.features import Features, Theme, check_count, in_memory
 _INDEXED_DRIVERS = {"GPKG", "ESRI Shapefile", "FlatGeobuf", "OpenFileGDB", "SQLite"}
 # What the cleaning deals with, or what is not needed.
 _HARMLESS = "Non closed ring|.*invalid winding order|Measured|Several features|Could not parse column"
-_SHAPES = {Theme.BUILDINGS: "Polygon|Surface", Theme.STREETS: "Line|Curve"}
-_NAMES = {
-    Theme.BUILDINGS: "building|footprint|bldg|b[aâ]timent|geb(ae|ä)ude|edifici|pand",
-    Theme.STREETS: "street|road|highway|route|stra(ss|ß)e|edges",
+
+
+class Layer(NamedTuple):
+    dataset: str
+    name: str
+    shape: str | None  # None for a table
+
+
+class Wanted(NamedTuple):
+    """How to tell a layer from the others of its file."""
+
+    what: str
+    shapes: str  # a pattern of geometry types
+    names: str  # a pattern of names, in lower case
+    cure: str
+
+
+_THEMES = {
+    Theme.BUILDINGS: Wanted(
+        Theme.BUILDINGS.value,
+        "Polygon|Surface",
+        "building|footprint|bldg|b[aâ]timent|geb(ae|ä)ude|edifici|pand",
+        "Choose one with --layer (layer=)",
+    ),
+    Theme.STREETS: Wanted(
+        Theme.STREETS.value,
+        "Line|Curve",
+        "street|road|highway|route|stra(ss|ß)e|edges",
+        "Name one of them 'streets'",
+    ),
 }
 
 
-class _Layer(NamedTuple):
-    dataset: str
-    name: str
-    shape: str
-
-
 def open_ogr(path: Path, theme: Theme, layer: str | None) -> Features:
-    for shapefile in path.glob("*.shp") if path.is_dir() else [path]:
-        _check_shapefile(shapefile)
-    chosen = _choose(_layers(path), theme, layer, path.name)
+    chosen = _choose([found for found in list_layers(path) if found.shape], theme, layer, path.name)
     info = pyogrio.read_info(chosen.dataset, layer=chosen.name, force_total_bounds=True)
     if info["driver"] == "FlatGeobuf" and info["features"] > 0:
-        _read(chosen.dataset, fids=[info["features"] - 1])  # fails if the file is truncated
+        read_dataset(chosen.dataset, fids=[info["features"] - 1])  # fails if the file is truncated
 
     def read(bounds: Bounds | None) -> gpd.GeoDataFrame:
         if bounds is None:
             check_count(info["features"], path.name)
-        frame = _read(chosen.dataset, layer=chosen.name, fid_as_index=True, bbox=bounds)
+        frame = read_dataset(chosen.dataset, layer=chosen.name, fid_as_index=True, bbox=bounds)
         check_count(len(frame), path.name)
         return frame
 
@@ -57,7 +75,7 @@ def read_geojson(text: str, name: str) -> gpd.GeoDataFrame:
     if not text.rstrip().endswith("}"):  # Of a sequence of features, GDAL would drop the last in silence.
         raise InputError(f"{name} is truncated. Copy or download it again.")
     try:
-        frame = _read(text.lstrip().encode())
+        frame = read_dataset(text.lstrip().encode())
     except pyogrio.errors.DataSourceError as error:
         json.loads(text)  # GDAL does not say where a file is broken; this does.
         raise InputError(
@@ -71,40 +89,49 @@ def read_geojson(text: str, name: str) -> gpd.GeoDataFrame:
     return frame
 
 
-def _read(dataset: str | bytes, **options: Any) -> gpd.GeoDataFrame:
+def read_dataset(dataset: str | bytes, **options: Any) -> gpd.GeoDataFrame:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", _HARMLESS)
         frame = pyogrio.read_dataframe(dataset, force_2d=True, on_invalid="fix", **options)
     return frame.sort_index(kind="stable")  # a spatial index has an order of its own
 
 
-def _layers(path: Path) -> list[_Layer]:
+def list_layers(path: Path) -> list[Layer]:
+    for shapefile in path.glob("*.shp") if path.is_dir() else [path]:
+        _check_shapefile(shapefile)
     datasets = zipped_datasets(path) if path.suffix.lower() == ".zip" else [str(path)]
-    return [
-        _Layer(dataset, name, shape)
-        for dataset in datasets
-        for name, shape in pyogrio.list_layers(dataset)
-        if shape is not None
-    ]
+    return [Layer(dataset, *layer) for dataset in datasets for layer in pyogrio.list_layers(dataset)]
 
 
-def _choose(layers: list[_Layer], theme: Theme, wanted: str | None, name: str) -> _Layer:
-    listing = ", ".join(f"{layer.name} ({layer.shape})" for layer in layers)
-    if not layers:
-        raise InputError(f"{name} has no layer with geometry. Give a file of {theme.value}.")
-    if wanted is not None:
-        exact = [layer for layer in layers if layer.name == wanted]
-        for layer in exact or [layer for layer in layers if layer.name.lower() == str(wanted).lower()]:
-            return layer
-        raise InputError(f"{name} has no layer {wanted!r}. Its layers are: {listing}.")
-    shaped = [layer for layer in layers if re.search(f"{_SHAPES[theme]}|Unknown|Collection", layer.shape)]
-    named = [layer for layer in shaped if re.search(_NAMES[theme], layer.name.lower())]
-    exact = [layer for layer in named if layer.name.lower() == theme.value]
+def evident_layer(layers: list[Layer], wanted: Wanted, name: str) -> Layer:
+    """The only layer; or else the only one of the right shape, of a fitting name, or that is not empty."""
+    shaped = [layer for layer in layers if re.search(f"{wanted.shapes}|Unknown|Collection", str(layer.shape))]
+    named = [layer for layer in shaped if re.search(wanted.names, layer.name.lower())]
+    exact = [layer for layer in named if layer.name.lower() == wanted.what]
     for candidates in (layers, shaped, named, exact):
         if len(candidates) == 1:
             return candidates[0]
-    cure = "Choose one with --layer (layer=)" if theme is Theme.BUILDINGS else "Name one of them 'streets'"
-    raise InputError(f"It is not evident which layer of {name} holds the {theme.value}: {listing}. {cure}.")
+    filled = [one for one in named or shaped if pyogrio.read_info(one.dataset, layer=one.name)["features"]]
+    if len(filled) == 1:
+        return filled[0]
+    raise InputError(
+        f"It is not evident which layer of {name} holds the {wanted.what}: {_listed(layers)}. {wanted.cure}."
+    )
+
+
+def _choose(layers: list[Layer], theme: Theme, wanted: str | None, name: str) -> Layer:
+    if not layers:
+        raise InputError(f"{name} has no layer with geometry. Give a file of {theme.value}.")
+    if wanted is None:
+        return evident_layer(layers, _THEMES[theme], name)
+    exact = [layer for layer in layers if layer.name == wanted]
+    for layer in exact or [layer for layer in layers if layer.name.lower() == str(wanted).lower()]:
+        return layer
+    raise InputError(f"{name} has no layer {wanted!r}. Its layers are: {_listed(layers)}.")
+
+
+def _listed(layers: list[Layer]) -> str:
+    return ", ".join(f"{layer.name} ({layer.shape or 'table'})" for layer in layers)
 
 
 def _check_shapefile(path: Path) -> None:

@@ -17,6 +17,8 @@ from geoprop.io.crs import Bounds
 from geoprop.io.features import Features, Theme, in_memory
 from geoprop.io.text import MAX_TEXT_BYTES, read_text
 
+PARQUET_SUFFIXES = (".parquet", ".geoparquet")
+
 _HEAD_BYTES = 2**16
 _MAX_BYTES = {"pbf": 2**29, "json": MAX_TEXT_BYTES, "osm": MAX_UNPACKED_BYTES, "citygml": MAX_UNPACKED_BYTES}
 
@@ -34,7 +36,7 @@ def open_vector(source: Any, theme: Theme, layer: str | None, notes: list[str]) 
     if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in source:
         features = in_memory(source)
     elif isinstance(source, str | os.PathLike):
-        with _reading(name):
+        with reading(name):
             features = _open_file(existing_path(source), theme, layer, notes)
     else:
         raise InputError(f"{name} has no geometry. Give the path of a file, or a GeoDataFrame.")
@@ -42,7 +44,7 @@ def open_vector(source: Any, theme: Theme, layer: str | None, notes: list[str]) 
         raise InputError(f"{name} holds no {theme.value}: it is empty, or has no geometry. Check the export.")
 
     def read(bounds: Bounds | None) -> gpd.GeoDataFrame:
-        with _reading(name):
+        with reading(name):
             frame = features.read(bounds)
         return frame.loc[:, ~frame.columns.duplicated()].reset_index(drop=True)
 
@@ -97,7 +99,7 @@ def _format(path: Path) -> str:
         raw = file.read(_HEAD_BYTES)
     head = raw.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe\x1e \t\r\n")  # enough for UTF-16 too
     suffix = path.suffix.lower()
-    if raw.startswith(b"PAR1") or suffix in (".parquet", ".geoparquet"):
+    if raw.startswith(b"PAR1") or suffix in PARQUET_SUFFIXES:
         return "parquet"
     if b"OSMHeader" in raw[:32] or suffix == ".pbf":
         return "pbf"
@@ -125,7 +127,7 @@ def _parse(path: Path, kind: str, theme: Theme, notes: list[str]) -> gpd.GeoData
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def reading(name: str) -> Iterator[None]:
     """Put into plain words the many ways in which libraries fail on a damaged file."""
     try:
         yield
