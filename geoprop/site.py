@@ -39,6 +39,13 @@ class _FrequencyLabel(str):
     """A channel that was not given, so that `dataclasses.replace` lets it follow the frequency."""
 
 
+class _AssumedPower(float):
+    """A power that was not given. The type survives `dataclasses.replace` and pickling."""
+
+
+_ASSUMED_POWER_DBM = _AssumedPower(30)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Site:
     """One antenna of a transmitter. Give either `lon` and `lat` (WGS 84) or `x` and `y`.
@@ -46,7 +53,7 @@ class Site:
     Attributes:
         x, y: the position in the CRS of the buildings' file.
         height_m: above the local ground.
-        power_dbm: the transmitter's output, before the cable and the antenna.
+        power_dbm: the transmitter's output, before the cable and the antenna. It is 30 unless given.
         gain_dbi: the peak gain; it replaces the antenna's own.
         azimuth_deg: where the antenna faces, clockwise from true north.
         tilt_deg: mechanical tilt; down is positive.
@@ -64,7 +71,7 @@ class Site:
     y: float | None = None
     height_m: float
     frequency_ghz: float
-    power_dbm: float = 30.0
+    power_dbm: float = _ASSUMED_POWER_DBM
     gain_dbi: float | None = None
     cable_loss_db: float = 0.0
     azimuth_deg: float | None = None
@@ -80,6 +87,8 @@ class Site:
             found = ", ".join(given) or "no position"
             raise InputError(f"The site has {found}. Give either lon and lat, or x and y.")
         for name, limits in _RANGES.items():
+            if isinstance(getattr(self, name), _AssumedPower):
+                continue
             if getattr(self, name) is not None or getattr(Site, name, 0) is not None:
                 object.__setattr__(self, name, checked_number(name, getattr(self, name), *limits))
         object.__setattr__(self, "frequency_ghz", _checked_frequency(self.frequency_ghz))
@@ -98,6 +107,11 @@ class Site:
         pattern = self.antenna if isinstance(self.antenna, Antenna) else self._named_antenna()
         own = {name: getattr(self, name) for name in ("gain_dbi", "beamwidth_deg", "vertical_beamwidth_deg")}
         return replace(pattern, **{name: value for name, value in own.items() if value is not None})
+
+    @property
+    def power_is_stated(self) -> bool:
+        """Whether `power_dbm` was given, even as 30. A calibration trusts only a stated power."""
+        return not isinstance(self.power_dbm, _AssumedPower)
 
     @property
     def eirp_dbm(self) -> float:

@@ -116,7 +116,7 @@ class Readings:
             return
         by_site = np.array([_unknown_of(placed.site, self._is_rsrp) for placed in self.sites])
         table["unknown"] = np.where(table["read_db"].notna(), int(Unknown.NOTHING), by_site[table["site"]])
-        if self._is_rsrp and any(_states_power(placed.site) for placed in self.sites):
+        if self._is_rsrp and any(placed.site.power_is_stated for placed in self.sites):
             _log.info(
                 "RSRP is the power of one subcarrier, so the sites' power is not used. If that too is per "
                 "subcarrier, give --unknown nothing (unknown=)."
@@ -175,12 +175,8 @@ def _match(city: City, sites: list[Site], ids: pd.Series) -> tuple[tuple[PlacedS
     return placed, pd.Index([one.id for one in placed]).get_indexer(ids)
 
 
-def _states_power(site: Site) -> bool:
-    return site.power_dbm is not Site.power_dbm  # A 30 that was given is not the default's own object.
-
-
 def _unknown_of(site: Site, is_rsrp: bool) -> int:
-    if _states_power(site) and not is_rsrp:
+    if site.power_is_stated and not is_rsrp:
         return int(Unknown.NOTHING)
     return int(Unknown.ANTENNA if site.antenna is None and site.pattern.is_isotropic else Unknown.POWER)
 
