@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from geoprop import channel as channel
     from geoprop import models as models
     from geoprop.antenna import Antenna as Antenna
-    from geoprop.api.calibration import CalibrationResult as CalibrationResult
     from geoprop.api.calibration import calibrate as calibrate
     from geoprop.api.channel import channel_links as channel_links
     from geoprop.api.channel import channel_paths as channel_paths
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
     from geoprop.api.links import links as links
     from geoprop.api.morphology import morphology as morphology
     from geoprop.api.results import Coverage as Coverage
-    from geoprop.api.results import Sharing as Sharing
     from geoprop.api.sharing import sharing as sharing
     from geoprop.api.streets import streets as streets
     from geoprop.city import City as City
@@ -56,7 +54,6 @@ _EXPORTS = {
     "Window": "geoprop.io.window",
     "Antenna": "geoprop.antenna",
     "Coverage": "geoprop.api.results",
-    "Sharing": "geoprop.api.results",
     "Site": "geoprop.site",
     "Victim": "geoprop.prediction.victim",
     "coverage": "geoprop.api.coverage",
@@ -66,7 +63,6 @@ _EXPORTS = {
     "demo": "geoprop.api.demo",
     "sample_city": "geoprop.api.demo",
     "calibrate": "geoprop.api.calibration",
-    "CalibrationResult": "geoprop.api.calibration",
     "read_antenna": "geoprop.io.antennas",
     "read_sites": "geoprop.io.tables",
     "read_receivers": "geoprop.io.tables",

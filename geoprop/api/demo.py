@@ -10,7 +10,7 @@ import pandas as pd
 
 from geoprop._files import PathLike, atomic_output, check_output
 from geoprop.api.coverage import coverage
-from geoprop.api.results import Coverage
+from geoprop.api.results import Coverage, product_of
 from geoprop.api.saving import Destination
 from geoprop.city import City
 from geoprop.columns import COLUMNS
@@ -66,9 +66,9 @@ def demo(folder: PathLike = "geoprop-demo", *, overwrite: bool = False) -> Cover
     city, sites = sample_city(), pd.read_csv(io.StringIO(_SITES))
     result = coverage(city, sites, bounds=_BOUNDS, layers=_LAYERS, **_SETTINGS)
 
-    product = result._product(_LAYERS)
+    product = product_of(result, _CONTOURS_DBM)
     rasters = [*product.rasters, _morphology(city)]
-    destination.write(product._replace(rasters=rasters, overlays=result._overlays(_CONTOURS_DBM)))
+    destination.write(product._replace(rasters=rasters))
     with atomic_output(folder / "sites.csv", overwrite) as scratch:
         scratch.write_text(_SITES, encoding="utf-8")
     panels = draw_panels([*rasters[:3], rasters[-1]], city, product.plan.network.sites)

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from geoprop._types import Floats
 from geoprop.api.places import in_city, place_sites
 from geoprop.api.progress import progress
 from geoprop.api.settings import Settings
@@ -19,7 +20,7 @@ from geoprop.errors import DataWarning, InputError
 from geoprop.io.tables import read_receivers
 from geoprop.prediction.layers import describe, flag_words
 from geoprop.prediction.links import solve_links
-from geoprop.prediction.network import Floats, Network
+from geoprop.prediction.network import Network
 from geoprop.prediction.reception import MAX_DISTANCE_M
 from geoprop.prediction.summary import count_flags, warn_about_flags
 from geoprop.site import Site

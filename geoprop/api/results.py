@@ -13,6 +13,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprop._files import PathLike
+from geoprop.api.pictures import pyplot_axes
 from geoprop.api.saving import Destination, Overlay, Product, is_geotiff
 from geoprop.api.summary import Summary
 from geoprop.errors import InputError
@@ -91,11 +92,7 @@ class Coverage:
 
     def plot(self, layer: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw a layer, the first by default, with the buildings and the sites."""
-        if ax is None:
-            import matplotlib.pyplot as plt
-
-            ax = plt.subplots(figsize=(9, 7.5), layout="constrained")[1]
-        return self._product([layer or self.layers[0]]).draw(ax)
+        return self._product([layer or self.layers[0]]).draw(ax or pyplot_axes())
 
     def save(
         self,
@@ -160,6 +157,11 @@ class Sharing(Coverage):
         if contours_dbm:
             overlays.append(contour_overlay(self._raster("interference_dbm"), contours_dbm))
         return overlays
+
+
+def product_of(result: Coverage, contours_dbm: Sequence[float]) -> Product:
+    """What `result.save` would write, for a caller that adds to it."""
+    return result._product(result.layers)._replace(overlays=result._overlays(contours_dbm))
 
 
 def main_layer(layers: Sequence[str]) -> str:

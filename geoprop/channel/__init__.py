@@ -11,7 +11,7 @@ from geoprop.channel.fading import (
     time_correlation,
     time_fades,
 )
-from geoprop.channel.generators import TappedDelayLine, max_doppler_hz, sum_of_sinusoids, tapped_delay_line
+from geoprop.channel.generators import max_doppler_hz, sum_of_sinusoids, tapped_delay_line
 from geoprop.channel.mimo import ergodic_capacity, mimo_capacity
 from geoprop.channel.multipath import (
     beam_angular_spread_deg,
@@ -29,7 +29,6 @@ __all__ = [
     "MEASURED_TABLES",
     "AngleProfile",
     "DelayProfile",
-    "TappedDelayLine",
     "beam_angular_spread_deg",
     "beam_delay_spread_ns",
     "beamwidth_loss_db",

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from geoprop._types import Floats
 from geoprop.geometry.axis import Axis, Indices, Places, find_axis, runs, sums
 from geoprop.geometry.corners import LEFT, RIGHT, Corners
 from geoprop.geometry.junctions import Junctions, join_junctions
@@ -15,8 +16,6 @@ _STATION_M = 6.0  # sections are averaged over this length
 _SMOOTH_M, _STRAIGHT_M = 0.75, 4.0  # what a line ignores, and how far it may stray from straight
 _ASKEW_DEG = 30.0  # from the facades' direction
 _STRAIGHT_ON_DEG = 150.0  # streets that meet at more than this have no corner between them
-
-Floats = NDArray[np.float64]
 
 
 class Lines(NamedTuple):

@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from geoprop._types import Floats
 from geoprop.errors import InputError
 from geoprop.prediction.calibration import PARAMETERS, Correction, Term
-from geoprop.prediction.regression import Floats, regress
+from geoprop.prediction.regression import regress
 
 FOLDS = 10
 LEAST_SAMPLES, LEAST_BLOCKS = 30, 5

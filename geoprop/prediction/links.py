@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from geoprop._types import Floats
 from geoprop.prediction.combination import Combination
 from geoprop.prediction.layers import Values
-from geoprop.prediction.network import Contribution, Floats, Mast, Network, Points, Solvers
+from geoprop.prediction.network import Contribution, Mast, Network, Points, Solvers
 from geoprop.prediction.scheduling import on_threads
 from geoprop.prediction.solver import prepare
 

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import kernel
+from geoprop._types import Floats
 from geoprop.city import City
 from geoprop.geometry.morphology import CORRIDOR_M, Cover, measure_corridors
 from geoprop.geometry.scene import bounds_around, scene_of
 from geoprop.models.kernels.general import morphology_code
 
-Floats = NDArray[np.float64]
 MORPHOLOGY_COLUMNS = ("mean_height_m", "density_percent", "morphology")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, sparse, special
 
-Floats = NDArray[np.float64]
+from geoprop._types import Floats
 
 _MOST_ROUNDS = 200
 _SETTLED = 1e-3

@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.special import exp1, j0
 
 from geoprop import channel
+from geoprop.channel.generators import TappedDelayLine
 from geoprop.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -66,7 +67,7 @@ def test_k_of_independent_samples():
 
 
 def test_fades_of_two_equal_taps_over_frequency():
-    line = channel.TappedDelayLine(np.array([0, 500]), np.ones((1, 2)), 1)
+    line = TappedDelayLine(np.array([0, 500]), np.ones((1, 2)), 1)
     (response,) = line.frequency_response(np.arange(0, 20, 0.001))
     assert channel.frequency_fades(response, step_mhz=0.001, level_db=0) == approx((0.5, 1), rel=2e-3)
     assert channel.frequency_fades(response, step_mhz=0.001, level_db=4) == approx((0, np.nan), nan_ok=True)

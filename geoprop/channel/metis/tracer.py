@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoprop._threads import for_slices
+from geoprop._types import Floats
 from geoprop.channel.metis.collect import new_work
 from geoprop.channel.metis.objects import shadow
 from geoprop.channel.metis.records import PATH, Records, radio_of
@@ -19,8 +20,6 @@ from geoprop.channel.metis.view import new_view
 from geoprop.city import City
 from geoprop.geometry.walls import NUDGE_X, NUDGE_Y
 
-Array = NDArray[np.float64]
-
 _PATHS_EACH = 500  # room at the first try
 _LEAST_OFFSET_M = 1e-3  # in plan, so that a receiver under the site has a plane of incidence
 
@@ -31,12 +30,12 @@ class Loss(NamedTuple):
     Azimuths are clockwise from grid north, and up is positive. The arrival is where the receiver looks.
     """
 
-    loss_db: Array  # between vertical isotropic antennas, the paths' powers added
+    loss_db: Floats  # between vertical isotropic antennas, the paths' powers added
     mechanism: NDArray[np.uint8]
-    azimuth_deg: Array
-    elevation_deg: Array
-    arrival_azimuth_deg: Array
-    arrival_elevation_deg: Array
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    arrival_azimuth_deg: Floats
+    arrival_elevation_deg: Floats
 
 
 class Tracer:
@@ -86,13 +85,13 @@ class Tracer:
         self._trace(self._positions(x, y, height_m), parts.append)
         return np.concatenate(sorted(parts, key=lambda part: part["receiver"][:1].tolist()))
 
-    def _positions(self, x: ArrayLike, y: ArrayLike, height_m: ArrayLike) -> Array:
+    def _positions(self, x: ArrayLike, y: ArrayLike, height_m: ArrayLike) -> Floats:
         points = np.column_stack(np.broadcast_arrays(*np.atleast_1d(x, y, height_m))).astype(float)
         if self._terrain is not None:
             points[:, 2] += self._terrain.at(points[:, 0], points[:, 1])
         return points + np.array([NUDGE_X, NUDGE_Y, 0])
 
-    def _trace(self, receivers: Array, take: Callable[[Records], object]) -> None:
+    def _trace(self, receivers: Floats, take: Callable[[Records], object]) -> None:
         """Hand `take` the paths of some receivers at a time, from several threads."""
         distance = np.hypot(*(receivers[:, :2] - self.site[:2]).T)
         if not (distance <= self._reach_m + 1e-3).all():
@@ -107,7 +106,7 @@ class Tracer:
 
         for_slices(trace, len(receivers), 64)
 
-    def _batch(self, receivers: Array, capacity: int) -> Records:
+    def _batch(self, receivers: Floats, capacity: int) -> Records:
         """The paths of a few receivers, in their order. What is switched off is not even compiled."""
         scene, radio = self._scene, self._radio
         view, work = new_view(scene), new_work(scene, len(receivers), capacity)
@@ -124,7 +123,7 @@ class Tracer:
         return paths[np.lexsort((paths["departure"][:, 0], paths["length_m"], paths["receiver"]))]
 
 
-def angles_of(directions: Array) -> tuple[Array, Array]:
+def angles_of(directions: Floats) -> tuple[Floats, Floats]:
     """The azimuths and elevations of unit vectors, in degrees."""
     east, north, up = directions.T
     return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arctan2(up, np.hypot(east, north)))
