@@ -17,7 +17,6 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-import geoprop
 from geoprop._files import atomic_output
 from geoprop.errors import GeopropError, InputError
 from geoprop.prediction.grid import Tile
@@ -87,7 +86,7 @@ def fingerprint(inputs: Any) -> str:
 
 @functools.cache
 def _code_digest() -> bytes:
-    sources = sorted(Path(geoprop.__file__).parent.rglob("*.py"))
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
 
 
