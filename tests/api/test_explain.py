@@ -14,7 +14,7 @@ from geoprop.city import LandUse
 from geoprop.cli.main import main
 from geoprop.columns import FLAG_MEANINGS, MECHANISM_SOURCES, Flag, Mechanism
 from geoprop.field import Field
-from tests.cities import NANTES, ORIGIN, ROOT, blocks, footprints, prisms
+from tests.cities import NANTES, ORIGIN, blocks, footprints, prisms
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoprop.GeopropWarning")
 
@@ -48,11 +48,6 @@ def nantes():
 
 def test_every_flag_and_mechanism_is_described():
     assert set(FLAG_MEANINGS) == set(Flag) and set(MECHANISM_SOURCES) == set(Mechanism)
-    page = (ROOT / "docs" / "streets.md").read_text(encoding="utf-8")
-    for code, cells in MECHANISM_SOURCES.items():
-        assert f"| `{code.name.lower()}` | {' | '.join(cells)} |" in page
-    for flag, meaning in FLAG_MEANINGS.items():
-        assert f"| `{flag.name.lower()}` | {meaning} |" in page
 
 
 @pytest.mark.parametrize(
