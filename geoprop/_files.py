@@ -39,5 +39,6 @@ def atomic_output(path: PathLike, overwrite: bool) -> Iterator[Path]:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. Check the folder's permissions and free space."
+            f"Cannot write {target}: {error.strerror or error}. "
+            "Check the folder's permissions and free space."
         ) from error

@@ -53,7 +53,7 @@ _extra_options = options.option_group(
 @click.command("channel")
 @options.buildings_options
 @options.site_options
-@click.option("--receivers", type=options.FILE, required=True, metavar="FILE", help="The points to describe.")
+@options.receivers_option
 @options.option_group("reception", dict, options.rx_height_option)
 @options.prediction_options
 @_tracing_options

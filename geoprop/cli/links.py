@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 @click.command("links")
 @options.buildings_options
 @options.site_options
-@click.option(
-    "--receivers", type=options.FILE, required=True, metavar="FILE", help="CSV, Excel or a point layer."
-)
+@options.receivers_option
 @options.reception_options
 @options.prediction_options
 @click.option("--columns", metavar="A,B", help="The link columns to write.  [default: all]")

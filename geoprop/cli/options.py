@@ -213,6 +213,10 @@ prediction_options = option_group(
     ),
 )
 
+receivers_option = click.option(
+    "--receivers", type=FILE, required=True, metavar="FILE", help="CSV, Excel or a point layer."
+)
+
 rx_height_option = click.option(
     "--rx-height",
     "rx_height_m",
