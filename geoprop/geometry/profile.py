@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from geoprop._jit import inline, kernel
 from geoprop._threads import for_slices
 from geoprop.geometry.fan import Fan, bin_of, meeting
-from geoprop.geometry.ground import Ground, Point, cell_value, find_hills
+from geoprop.geometry.ground import Ground, Hills, Point, cell_value, find_hills
 from geoprop.geometry.plane import cross, mix, norm, sample
 from geoprop.geometry.walls import Prisms, building_at
 
@@ -230,41 +230,52 @@ def measure_rows(
 
 @inline
 def find_shadow(fan: Fan, sides: Sides, ground: Ground, end: Point, crossings: NDArray[np.void]) -> Shadow:
-    """An obstacle counts as no higher above the ray than the way round its side is far."""
+    """An obstacle counts as no higher above the ray than the way round its side is far. Spoils `crossings`."""
     distance = max(norm(end.x - fan.x, end.y - fan.y), 1e-6)
     dx, dy, slope = (end.x - fan.x) / distance, (end.y - fan.y) / distance, (end.z - fan.z) / distance
     hills = find_hills(ground.terrain, Point(fan.x, fan.y, fan.z), end)
     start_slope, end_slope, sharpest = hills
-    # Starting from the likeliest horizons, few other walls are worth a closer look.
-    steepest, rise, run = 0, -1.0, 0.0
-    for index in range(len(crossings)):
-        if crossings[index]["top"] * run > rise * crossings[index]["at"]:
-            steepest, rise, run = index, np.float64(crossings[index]["top"]), crossings[index]["at"]
-    building, way_round = -1, np.inf
-    for step in range(len(crossings) + (len(crossings) > 0)):
-        crossing = crossings[np.uint64(len(crossings) - step if step else steepest)]
-        near, far = crossing["at"], distance - crossing["at"]
-        height = crossing["top"] - slope * near
-        if (
-            (height > start_slope * near)
-            | (height > end_slope * far)
-            | (height * abs(height) > sharpest * near * far)
-        ):
-            near = max(near, 1e-3)
-            if height > 0 and crossing["building"] >= 0:
-                if crossing["building"] != building:
-                    building = np.int64(crossing["building"])
-                    way_round = _way_round(sides, building, fan, dx, dy, slope)
-                height = min(height, way_round)
-            height += 1e-12 * abs(height)  # so that rounding does not bring this wall up again
-            start_slope, end_slope = max(start_slope, height / near), max(end_slope, height / far)
-            sharpest = max(sharpest, height * abs(height) / (near * far))
+    # Sides are looked at only for the walls that would be horizons. If one is lowered, others may take over.
+    while len(crossings):
+        (start_slope, end_slope, sharpest), horizons = _horizons(crossings, hills, distance, slope)
+        lowered = False
+        for index in horizons:
+            if index < 0 or sharpest <= 0 or crossings[index]["building"] < 0:
+                continue
+            building = crossings[index]["building"]
+            way_round = _way_round(sides, np.int64(building), fan, dx, dy, slope)
+            for other in range(max(index - 1, 0), min(index + 2, len(crossings))):
+                crossing = crossings[other]
+                if crossing["building"] == building:
+                    ceiling = slope * crossing["at"] + max(way_round, 1e-3)  # still above the ray in float32
+                    lowered |= crossing["top"] > ceiling
+                    crossing["top"], crossing["building"] = min(crossing["top"], ceiling), -1
+        if not lowered:
+            break
     hill_detour = _detour(hills.start_slope, hills.end_slope, hills.sharpest, distance, slope)
     detour = _detour(start_slope, end_slope, sharpest, distance, slope)
     if sharpest <= 0:
         return Shadow(True, detour, distance / 2, 0.0, 1.0, hill_detour)
     at = distance * end_slope / (start_slope + end_slope)
     return Shadow(False, detour, at, start_slope * at, start_slope * end_slope / sharpest, hill_detour)
+
+
+@kernel
+def _horizons(
+    crossings: NDArray[np.void], hills: Hills, distance: float, slope: float
+) -> tuple[Hills, tuple[int, int, int]]:
+    """The three maxima of `Hills` over walls too, and the crossing that sets each, or -1."""
+    start_slope, end_slope, sharpest = hills
+    from_start = from_end = sharp = -1
+    for index in range(len(crossings)):
+        near = max(crossings[index]["at"], 1e-3)
+        far, height = max(distance - near, 1e-6), crossings[index]["top"] - slope * near
+        scaled = height / (near * far)
+        a, b, c = scaled * far, scaled * near, scaled * abs(height)
+        from_start, from_end = index if a > start_slope else from_start, index if b > end_slope else from_end
+        sharp = index if c > sharpest else sharp
+        start_slope, end_slope, sharpest = max(start_slope, a), max(end_slope, b), max(sharpest, c)
+    return Hills(start_slope, end_slope, sharpest), (from_start, from_end, sharp)
 
 
 @inline

@@ -68,8 +68,13 @@ class Engine:
         )
         return links
 
-    def solve(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool) -> Solved:
-        """Links to points. Those indoors get their flag and nothing more."""
+    def solve(
+        self, x: Floats, y: Floats, height_m: Floats, with_rays: bool, with_routes: bool = True
+    ) -> Solved:
+        """Links to points. Those indoors get their flag and nothing more.
+
+        Without `with_routes`, the columns of routes that do not matter to the loss may be missing.
+        """
         links = self.stand(x, y, height_m, self.spot.triangle)
         if self._flags:
             links["flags"] |= np.uint32(self._flags)
@@ -84,7 +89,9 @@ class Engine:
         )
         ground, uphill = self.scene.ground, links["reversed"]
         if not uphill.all():
-            solve_streets(self.radio, self.routes(False), ground, self.site, links, rays, candidates)
+            routes = self.routes(False)
+            least_db = self._least_db[: 0 if with_routes or with_rays else None]
+            solve_streets(self.radio, routes, ground, self.site, links, rays, candidates, least_db)
         if uphill.any():
             mesh, corners = self.streets.mesh, self.streets.corners
             backdrop = Backdrop(self.routes(True), self.scene.prisms, mesh, corners, ground, self.site)
@@ -99,6 +106,8 @@ class Engine:
                 self._routes[uphill] = search_routes(
                     self.streets.mesh, self.streets.corners, self.scene.ground, origin
                 )
+                if not uphill:
+                    self._least_db = np.full(len(self._routes[uphill].visits), np.nan, np.float32)
             return self._routes[uphill]
 
 

@@ -20,6 +20,17 @@ from geoprop.prediction.morphology import MORPHOLOGY_COLUMNS, path_morphology
 from geoprop.prediction.options import Options
 from geoprop.prediction.records import LINK, RAYS, radio_of
 
+ROUTE_COLUMNS = (
+    "street_loss_db",
+    "turns",
+    "x1_m",
+    "x2_m",
+    "x3_m",
+    "w1_m",
+    "w2_m",
+    "corner_angle_deg",
+    "corner_shape",
+)
 _SLICE = 4096
 _MOST_PREPARED = 400_000  # buildings
 _STATISTICS = ("delay_spread_ns", "departure_spread_deg", "arrival_spread_deg", "k_factor_db", "xpd_db")
@@ -95,8 +106,10 @@ class Solver:
         results = {name: np.empty(count, _type_of(name)) for name in names}
         angles = np.empty((RAYS, len(Ray._fields), count * rays), np.float32)
 
+        with_routes = not set(names).isdisjoint(ROUTE_COLUMNS)
+
         def work(part: slice) -> None:
-            solved = self.solve_records(*(values[part] for values in points), rays)
+            solved = self.solve_records(*(values[part] for values in points), rays, with_routes)
             found = self._columns(solved.links, names)
             for name in names:
                 results[name][part] = found[name]
@@ -106,19 +119,26 @@ class Solver:
         for_slices(work, count, 256 if self.options.model == "metis" else _SLICE)
         return Paths(results, tuple(Ray(*values) for values in angles) if rays else ())
 
-    def solve_records(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool) -> Solved:
+    def solve_records(
+        self, x: Floats, y: Floats, height_m: Floats, with_rays: bool, with_routes: bool = True
+    ) -> Solved:
         """The engine's own records, before calibration."""
-        solved = self._outdoors(x, y, height_m, with_rays)
+        solved = self._outdoors(x, y, height_m, with_rays, with_routes)
         if self.options.indoor:
             efficient = self.options.indoor == "efficient"
-            add_indoor(self.engine, solved, efficient, lambda *points: self._outdoors(*points, with_rays))
+            add_indoor(
+                self.engine,
+                solved,
+                efficient,
+                lambda *points: self._outdoors(*points, with_rays, with_routes),
+            )
         return solved
 
-    def _outdoors(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool) -> Solved:
+    def _outdoors(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool, with_routes: bool) -> Solved:
         engine, model = self.engine, self.options.model
         if model == "blended":
-            return solve_blended(engine, x, y, height_m, with_rays)
-        solved = engine.solve(x, y, height_m, with_rays)
+            return solve_blended(engine, x, y, height_m, with_rays, with_routes)
+        solved = engine.solve(x, y, height_m, with_rays, with_routes)
         if model == "site-general":
             apply_site_general(engine.radio, solved.links)
         elif model == "morphology":

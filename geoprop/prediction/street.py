@@ -21,6 +21,7 @@ from geoprop.prediction.direct import fresnel_v
 from geoprop.prediction.records import RESIDENTIAL, Radio, clear_loss, ranges_left
 
 _WIGGLE_DB_PER_DEG = 0.15
+_NEGLIGIBLE_DB = 28.0  # this far below the straight path, a route adds under 0.01 dB
 _FADE_DB = 20.0  # taken from a route as it nears the limit of cost or length, so that it ends without an edge
 _OF_THE_DIRECT_MODEL = int(OUTSIDE_VALIDITY)
 
@@ -43,8 +44,13 @@ def solve_streets(
     links: NDArray[np.void],
     rays: NDArray[np.void],
     candidates: Candidates,
+    least_db: NDArray[np.float32],
 ) -> None:
-    """Finish the links whose Station 1 is the site."""
+    """Finish the links whose Station 1 is the site.
+
+    `least_db` is empty where routes are to be reported. Otherwise it remembers what each visit has lost by its
+    turns, which later ones only add to, and routes too weak to change the sum are not followed.
+    """
     for index in range(len(links)):
         link = links[index]
         if link["flags"] & Flag.INDOOR.value or link["reversed"]:
@@ -60,6 +66,16 @@ def solve_streets(
             )
         for rank in range(count):
             number = candidates.choices[rank]["visit"]
+            if len(least_db):
+                if np.isnan(least_db[number]):
+                    candidates.courses[rank] = routes.courses[number]
+                    least_db[number] = _lost_so_far(radio, link, candidates.courses[rank])
+                if (
+                    least_db[number]
+                    > link["rooftop_loss_db"] + link["vegetation_loss_db"] - link["los_db"] + _NEGLIGIBLE_DB
+                ):
+                    candidates.choices[rank]["visit"] = -1
+                    continue
             candidates.courses[rank] = routes.courses[number]
             arrive(candidates.courses[rank], x, y)
             candidates.foliage[rank] = routes.visits[number]["foliage"]
@@ -92,7 +108,7 @@ def join_paths(
         kept = ramp(cost - candidates.choices[0]["cost"], RIVAL_M, RIVAL_M / 3)
         kept *= ramp((cost - distance) / allowance(distance), 1.0, 0.75)
         power = 0.0
-        if kept > 0:
+        if kept > 0 and candidates.choices[rank]["visit"] >= 0:
             route_db = _route_loss(radio, link, course) + link["hill_db"] + _FADE_DB * (1 - kept)
             power = kept * power_ratio(direct_db - route_db)
             bare += power
@@ -114,7 +130,7 @@ def join_paths(
             bare_db = direct_db - math.log(power_ratio(direct_db - bare_db) + bare) / NEPERS_PER_DB
             link["vegetation_loss_db"] = max(loss_db - max(bare_db, clear_db), 0.0)
             link["vegetation_depth_m"] = candidates.foliage[best] if total > 1 else link["vegetation_depth_m"]
-    elif link["los"] == 0:
+    elif link["los"] == 0 and count == 0:
         link["flags"] |= Flag.NO_ROUTE.value
     if link["vegetation_loss_db"] > 0 and outside(validity.WOODLAND.frequency_ghz, radio.frequency_ghz):
         link["flags"] |= Flag.VEGETATION_RANGE.value
@@ -123,7 +139,8 @@ def join_paths(
     if len(rays):
         rays[index, 0]["power"] = 1.0
         for rank in range(count):
-            _aim(rays[index, 1 + rank], link, candidates.courses[rank], candidates.powers[rank])
+            if candidates.powers[rank] > 0:
+                _aim(rays[index, 1 + rank], link, candidates.courses[rank], candidates.powers[rank])
 
 
 @kernel
@@ -231,6 +248,14 @@ def _urban_turns(radio: Radio, link: np.void, course: np.void, clear_db: float) 
             * max(_first_turn(radio, link, course, at, 90.0, clear_db) - later_db / strength, 0.0)
         )
     return excess_db + later_db
+
+
+@kernel
+def _lost_so_far(radio: Radio, link: np.void, course: np.void) -> float:
+    """The excess loss of a route that ends at the corner it has reached."""
+    arrive(course, np.float64(course["x"] + course["dx"]), np.float64(course["y"] + course["dy"]))
+    turns_db = _urban_turns(radio, link, course, clear_loss(radio, link, np.float64(course["along"])))
+    return _WIGGLE_DB_PER_DEG * course["wiggle"] + (1 - link["houses"]) * turns_db
 
 
 @kernel
