@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from geoprop.errors import InputError
-from geoprop.models._checks import Array, numbers
+from geoprop.models.checks import Array, numbers
 
 
 def samples(name: str, values: Any, *, dimensions: tuple[int, ...] = (1,), least: int = 2) -> Array:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from geoprop.channel._samples import samples
 from geoprop.channel.tables import Row, rows
 from geoprop.errors import InputError
-from geoprop.models._checks import Array, Result, choice, numbers, plain, warn_range
+from geoprop.models.checks import Array, Result, choice, numbers, plain, warn_range
 from geoprop.models.validity import Range
 
 _RELATIVE_DISTANCE = Range(-0.3, 0.3)  # (102)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from geoprop.channel._samples import samples, setting
 from geoprop.errors import InputError
-from geoprop.models._checks import Array, numbers, plain
+from geoprop.models.checks import Array, numbers, plain
 
 _FEWEST_VALUES = 10  # Table 1 starts at n = 5
 

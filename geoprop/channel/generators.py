@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from geoprop.channel._samples import count, paired, samples, setting
 from geoprop.errors import InputError
-from geoprop.models._checks import Array, Result, Seed, numbers, plain, random_generator
+from geoprop.models.checks import Array, Result, Seed, numbers, plain, random_generator
 from geoprop.models.kernels.basic import LIGHT_M_PER_NS
 
 Spectrum = Callable[[Array], ArrayLike]

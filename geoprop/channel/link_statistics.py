@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from geoprop.channel.multipath import spread_by_beamwidth, spread_by_distance, spread_by_loss
 from geoprop.channel.tables import BAND_FACTOR, Row, covers, detuning, mismatch, nearest, rows
 from geoprop.models import validity
-from geoprop.models._checks import Array
+from geoprop.models.checks import Array
 from geoprop.models.morphology import spreads_of_rows
 
 STATISTICS = ("delay_spread_ns", "departure_spread_deg", "arrival_spread_deg", "k_factor_db", "xpd_db")

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from geoprop.channel._samples import count, samples
 from geoprop.errors import InputError
-from geoprop.models._checks import Array, Result, Seed, numbers, plain, random_generator
+from geoprop.models.checks import Array, Result, Seed, numbers, plain, random_generator
 
 
 def mimo_capacity(matrix: ArrayLike, *, snr_db: ArrayLike) -> Result:

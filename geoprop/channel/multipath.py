@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from geoprop.channel.tables import BAND_FACTOR, Row, detuning, mismatch, nearest, rows
 from geoprop.errors import InputError
-from geoprop.models._checks import (
+from geoprop.models.checks import (
     Array,
     Result,
     choice,

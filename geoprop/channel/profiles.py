@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from geoprop.channel._samples import count, paired, samples, setting
 from geoprop.errors import DataWarning, InputError
-from geoprop.models._checks import Array, Result, numbers, plain
+from geoprop.models.checks import Array, Result, numbers, plain
 
 _NOISE_MARGIN_DB = 3.0  # section 2.2.7
 _LEAST_PEAK_DB = 15.0

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from geoprop.errors import InputError
-from geoprop.models._checks import Array, choice, numbers
+from geoprop.models.checks import Array, choice, numbers
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geoprop.models import validity
-from geoprop.models._checks import Array, Result, numbers, plain, warn_outside
 from geoprop.models._gas_lines import OXYGEN, WATER_VAPOUR
+from geoprop.models.checks import Array, Result, numbers, plain, warn_outside
 
 # P.838-3, Tables 1 to 4: the heights, centres and widths of the Gaussian terms, then the slope and offset.
 _LG_K_HORIZONTAL = (

@@ -3,8 +3,8 @@
 from numpy.typing import ArrayLike
 
 from geoprop.models import validity
-from geoprop.models._checks import Array, Result, apply, choice, numbers, switches, warn_outside
 from geoprop.models.atmosphere import air_db_per_km
+from geoprop.models.checks import Array, Result, apply, choice, numbers, switches, warn_outside
 from geoprop.models.kernels import basic, streets
 from geoprop.models.kernels import los as sight
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from geoprop.errors import DataWarning, InputError
 from geoprop.models import tables, validity
-from geoprop.models._checks import (
+from geoprop.models.checks import (
     Array,
     Result,
     Seed,

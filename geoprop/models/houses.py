@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from geoprop.errors import InputError
 from geoprop.models import validity
-from geoprop.models._checks import Result, apply, common_shape, numbers, warn_outside, warn_range
+from geoprop.models.checks import Result, apply, common_shape, numbers, warn_outside, warn_range
 from geoprop.models.kernels import residential as kernels
 
 

@@ -5,7 +5,9 @@ from numpy.typing import ArrayLike
 
 from geoprop.errors import InputError
 from geoprop.models import validity
-from geoprop.models._checks import (
+from geoprop.models.atmosphere import air_db_per_km
+from geoprop.models.canyons import ROAD_HEIGHT_M
+from geoprop.models.checks import (
     Array,
     Result,
     Seed,
@@ -20,8 +22,6 @@ from geoprop.models._checks import (
     warn_outside,
     warn_range,
 )
-from geoprop.models.atmosphere import air_db_per_km
-from geoprop.models.canyons import ROAD_HEIGHT_M
 from geoprop.models.kernels import los as sight
 from geoprop.models.kernels import streets
 from geoprop.models.kernels.basic import NEPERS_PER_DB

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from geoprop.columns import MORPHOLOGIES
 from geoprop.errors import InputError
 from geoprop.models import validity
-from geoprop.models._checks import (
+from geoprop.models.checks import (
     Array,
     Result,
     Seed,

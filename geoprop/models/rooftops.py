@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geoprop.models import validity
-from geoprop.models._checks import Result, apply, common_shape, numbers, plain, switches, warn_outside
+from geoprop.models.checks import Result, apply, common_shape, numbers, plain, switches, warn_outside
 from geoprop.models.kernels import rooftop
 
 

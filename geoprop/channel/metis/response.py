@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from geoprop.antenna import checked_number
 from geoprop.channel._samples import count
 from geoprop.errors import InputError
-
-Array = NDArray[Any]
+from geoprop.models.checks import Array
 
 POLARISATIONS = ("vv", "vh", "hv", "hh")  # received, then sent: the gain's matrix by rows
 DIRECTIONS = ("azimuth_deg", "elevation_deg", "arrival_azimuth_deg", "arrival_elevation_deg")
