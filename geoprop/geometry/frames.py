@@ -23,7 +23,9 @@ _GUIDE_M = 15.0  # how far a centreline's direction carries
 _ALLEY_M = 1.5  # a gap this close to a centreline is a street, however narrow
 
 # The direction is stored as a vector at twice its angle, so that opposite directions average as equals.
-_STORED = np.dtype([(name, np.float32) for name in ("cos2", "sin2", "width", "canyon", "weight")])
+# Whole numbers halve a large city's biggest array: 1 is stored as _ONE, and so is a width of OPEN_M.
+_STORED = np.dtype([(name, np.int16) for name in ("cos2", "sin2", "width", "canyon", "weight")])
+_ONE = 30_000
 
 
 class Frame(NamedTuple):
@@ -39,8 +41,8 @@ def measure_frames(mesh: Mesh, centrelines: NDArray[np.object_] | None) -> NDArr
     frames = np.zeros(len(mesh.origin), _STORED)
     if centrelines is not None and len(centrelines):
         _follow_centrelines(mesh, centrelines, frames)
-    for step in (_measure_chords, _fill_walls):
-        for_slices(lambda part, step=step: step(mesh, frames, part.start, part.stop), len(mesh.solid), 8192)  # type: ignore[misc]
+    for_slices(lambda part: _measure_chords(mesh, frames, part.start, part.stop), len(mesh.solid), 8192)
+    _fill_walls(mesh, frames)
     return frames
 
 
@@ -59,7 +61,7 @@ def _follow_centrelines(mesh: Mesh, centrelines: NDArray[np.object_], frames: ND
     )
     # Beyond half its own length, a chord's nearest centreline may lie behind a wall.
     own = distance < np.maximum(np.hypot(*(end - start)[near].T) / 2, _ALLEY_M)
-    doubled = np.exp(2j * np.arctan2(*(pieces[piece, 1] - pieces[piece, 0]).T[::-1]))[own]
+    doubled = _ONE * np.exp(2j * np.arctan2(*(pieces[piece, 1] - pieces[piece, 0]).T[::-1]))[own]
     frames["cos2"][chords[near[own]]], frames["sin2"][chords[near[own]]] = doubled.real, doubled.imag
     alleys = chords[near[distance < _ALLEY_M]]
     mesh.kind[alleys] = mesh.kind[mesh.twin[alleys]] = Edge.OPEN
@@ -147,8 +149,8 @@ def _measure(
         dx, dy, aligned = _facade_direction(mesh, spot, dx, dy, hits)
     left, right = sides_of_street(mesh, spot, dx, dy)
     canyon = ramp(left + right, OPEN_M, CANYON_M) if aligned > 0 else 0.0
-    stored["cos2"], stored["sin2"] = aligned * (dx * dx - dy * dy), aligned * 2 * dx * dy
-    stored["width"], stored["canyon"] = canyon * (left + right), canyon
+    stored["cos2"], stored["sin2"] = _ONE * aligned * (dx * dx - dy * dy), _ONE * aligned * 2 * dx * dy
+    stored["width"], stored["canyon"] = _ONE * canyon * (left + right) / OPEN_M, _ONE * canyon
 
 
 @jit
@@ -170,18 +172,18 @@ def _measure_chords(mesh: Mesh, frames: NDArray[np.void], first: int, last: int)
             turn_x, turn_y = (bx - ax) + 0.25 * (by - ay), (by - ay) - 0.25 * (bx - ax)
             size = norm(turn_x, turn_y)
             _measure(mesh, spot, turn_x / size, turn_y / size, frames[edge], hits)
-        frames[edge]["weight"] = min(length, 20.0) ** 2
+        frames[edge]["weight"] = 1 + _ONE * min(length / 20, 1.0) ** 2
         frames[twin] = frames[edge]
 
 
-@jit
-def _fill_walls(mesh: Mesh, frames: NDArray[np.void], first: int, last: int) -> None:
+@kernel
+def _fill_walls(mesh: Mesh, frames: NDArray[np.void]) -> None:
     """Give each wall the mean frame of its triangle's chords."""
-    for triangle in range(first, last):
+    for triangle in range(len(mesh.solid)):
         cos2 = sin2 = width = canyon = total = heaviest = 0.0
         for edge in range(3 * triangle, 3 * triangle + 3):
             chord = frames[edge]
-            weight = chord["weight"]
+            weight = np.float64(chord["weight"])
             cos2, sin2 = cos2 + weight * chord["cos2"], sin2 + weight * chord["sin2"]
             width, canyon = width + weight * chord["width"], canyon + weight * chord["canyon"]
             total, heaviest = total + weight, max(heaviest, weight)
@@ -211,4 +213,6 @@ def frame_at(mesh: Mesh, frames: NDArray[np.void], spot: Spot) -> Frame:
             total += weight
             edge, a, b, c = edge + 1, b, c, a
     dx, dy = _halve(cos2, sin2)
-    return Frame(dx, dy, width / max(canyon, 1e-300), canyon / total, norm(cos2, sin2) / total)
+    return Frame(
+        dx, dy, OPEN_M * width / max(canyon, 1e-300), canyon / total / _ONE, norm(cos2, sin2) / total / _ONE
+    )

@@ -59,16 +59,15 @@ class Shadow(NamedTuple):
 
 
 class Sides(NamedTuple):
-    """The buildings' vertices as rows of x, y and the elevation of a roof that adjoins there, or -inf."""
+    """The buildings' vertices, each the start of a wall, and the elevation of a roof that adjoins it, or -inf."""
 
     vertices: NDArray[np.float64]
     first: NDArray[np.int64]  # per building
+    beside: NDArray[np.float32]
 
 
 def find_sides(prisms: Prisms) -> Sides:
-    sides = Sides(
-        np.column_stack([prisms.walls[:, :2], np.full(len(prisms.walls), -np.inf)]), prisms.first_wall
-    )
+    sides = Sides(prisms.walls, prisms.first_wall, np.full(len(prisms.walls), -np.inf, np.float32))
     for_slices(lambda part: _find_neighbours(prisms, sides, part.start, part.stop), len(prisms.top), 4096)
     return sides
 
@@ -93,7 +92,7 @@ def _find_neighbours(prisms: Prisms, sides: Sides, first: int, last: int) -> Non
             for vertex, share in ((wall, inset), (wall + 1 if wall + 1 < stop else start, 1 - inset)):
                 beside = building_at(prisms, mix(ax, bx, share) + out_x, mix(ay, by, share) + out_y)
                 if beside >= 0:
-                    sides.vertices[vertex, 2] = max(sides.vertices[vertex, 2], prisms.top[beside])
+                    sides.beside[vertex] = max(sides.beside[vertex], prisms.top[beside])
 
 
 @inline
@@ -169,6 +168,15 @@ def cross_clutter(ground: Ground, start: Point, end: Point, crossings: NDArray[n
         walked += spacing
     _sort(crossings, count)
     return count
+
+
+@kernel
+def clutter_length(crossings: NDArray[np.void]) -> float:
+    length = 0.0
+    for index in range(len(crossings)):
+        if crossings[index]["building"] < 0:
+            length -= crossings[index]["entering"] * crossings[index]["at"]
+    return length
 
 
 @kernel
@@ -293,7 +301,9 @@ def _way_round(sides: Sides, building: int, fan: Fan, dx: float, dy: float, slop
     way = np.inf
     for vertex, offset in ((leftmost, left), (rightmost, right)):
         along = dx * (vertices[vertex, 0] - fan.x) + dy * (vertices[vertex, 1] - fan.y)
-        way = min(way, offset + max(vertices[vertex, 2] - fan.z - slope * along, 0.0))
+        way = min(
+            way, offset + max(sides.beside[sides.first[building] + vertex] - fan.z - slope * along, 0.0)
+        )
     return way
 
 

@@ -283,15 +283,12 @@ def _shine(mesh: Mesh, corners: Corners, search: _Search, index: int, cover: int
         beam = (entry["right_x"], entry["right_y"], entry["left_x"], entry["left_y"])
         edge = entry["edge"]
         line = ends_of(mesh, edge)
-        if segment_distance(search.x, search.y, *line) > search.limit:
+        distance = segment_distance(search.x, search.y, *line)
+        if distance > search.limit:
             continue
-        _keep(
-            search,
-            index,
-            edge // 3,
-            visit["cost"] + segment_distance(x, y, *line) + _least_bend(visit, beam),
-            beam,
-        )
+        if distance <= search.reach:
+            least = visit["cost"] + segment_distance(x, y, *line) + _least_bend(visit, beam)
+            _keep(search, index, edge // 3, least, beam)
         if mesh.kind[edge] == Edge.NARROW:  # The beam shows in the mouth of a gap, but goes no further.
             continue
         apex_x, apex_y = start_of(mesh, before(edge))

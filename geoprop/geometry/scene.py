@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
+from geoprop._memory import return_memory
 from geoprop.city import City
 from geoprop.geometry.corners import Corners, find_corners
 from geoprop.geometry.frames import measure_frames
@@ -70,8 +71,11 @@ class Scene:
     def _streets(self) -> Streets:
         blocks = merge_blocks(self.polygons)
         mesh, outline = build_mesh(blocks, self.prisms)
+        return_memory()
         frames = measure_frames(mesh, self.centrelines)
         corners = find_corners(blocks, mesh, outline, frames)
+        del outline
+        return_memory()
         return Streets(
             mesh,
             frames,

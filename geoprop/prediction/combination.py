@@ -63,7 +63,7 @@ class Combination:
         for name, array in values.items():
             if name == "flags":
                 array[unserved] &= _OF_THE_PLACE
-            else:
+            elif name != "distance_m" or len(network.masts) > 1:
                 array[unserved] = blank(name, describe(name, network.ids), 1)
         with np.errstate(divide="ignore", invalid="ignore"):
             return {

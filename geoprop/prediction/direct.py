@@ -22,6 +22,7 @@ from geoprop.geometry.profile import (
     Rows,
     Shadow,
     Sides,
+    clutter_length,
     cross_clutter,
     cross_walls,
     find_shadow,
@@ -85,6 +86,8 @@ def solve_direct(
         rows = measure_rows(
             scratch[:count], plan, -radio.site_height_m, level - site.z, ground.terrain.values.size == 1
         )
+        if rows.land_use:
+            link["clutter_m"] = clutter_length(scratch[:count])
         shadow = find_shadow(fan, setting.sides, ground, end, scratch[:count])
 
         around, frame, lower = around_site, setting.site_frame, site

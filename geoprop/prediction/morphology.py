@@ -10,12 +10,22 @@ from geoprop.geometry.morphology import CORRIDOR_M, Cover, measure_corridors
 from geoprop.geometry.scene import bounds_around, scene_of
 from geoprop.models.kernels.general import morphology_code
 
+_CLUTTER_PERCENT = 50.0  # section 4.4: streets are half the spacing of the rows
 MORPHOLOGY_COLUMNS = ("mean_height_m", "density_percent", "morphology")
 
 
-def path_morphology(cover: Cover, segments: Floats) -> dict[str, NDArray]:
-    """The columns of `MORPHOLOGY_COLUMNS` for rows of ax, ay, bx, by. Empty ground is LRLD."""
+def path_morphology(
+    cover: Cover, segments: Floats, clutter_m: Floats, clutter_share: Floats
+) -> dict[str, NDArray]:
+    """The columns of `MORPHOLOGY_COLUMNS` for rows of ax, ay, bx, by. Empty ground is LRLD.
+
+    Land use adds roofs of `clutter_m` over `clutter_share` of the ground that it stands for.
+    """
     height_m, density = measure_corridors(cover, segments)
+    if (added := np.nan_to_num(clutter_share) * _CLUTTER_PERCENT).any():
+        volume = np.nan_to_num(height_m) * density + np.nan_to_num(clutter_m) * added
+        density = density + added
+        height_m = np.where(added > 0, volume / np.maximum(density, 1e-9), height_m).round(2)
     codes = np.empty(len(segments), np.uint8)
     _classify(np.nan_to_num(height_m), density, codes)
     return dict(
@@ -26,7 +36,11 @@ def path_morphology(cover: Cover, segments: Floats) -> dict[str, NDArray]:
 def local_morphology(city: City, x: Floats, y: Floats) -> dict[str, NDArray]:
     """The same columns for the ground within 50 m of points."""
     cover = scene_of(city, bounds_around(x, y, CORRIDOR_M)).cover
-    return path_morphology(cover, np.column_stack([x, y, x, y]))
+    clutter_m, share = np.zeros((2, len(x)))
+    if city.land_use is not None:
+        clutter_m = city.land_use.roof_height.at(x, y)
+        share = 1.0 * (clutter_m > 0)
+    return path_morphology(cover, np.column_stack([x, y, x, y]), clutter_m, share)
 
 
 def local_classes(city: City, x: Floats, y: Floats) -> NDArray[np.uint8]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from geoprop._memory import return_memory
 from geoprop.city import City
 from geoprop.prediction.calibration import Calibration
 from geoprop.prediction.layers import Values, is_path_column
@@ -167,15 +168,18 @@ class Solvers:
         self._network, self._lock = network, threading.Lock()
         self._latest: tuple[tuple[Mast, float] | None, threading.Lock, list[Solver]] = (None, self._lock, [])
 
-    def get(self, mast: Mast, reach_m: float) -> Solver:
-        """Threads that ask for the same one wait for the first to build it."""
+    def get(self, mast: Mast, reach_m: float, last: bool = False) -> Solver:
+        """Threads that ask for the same one wait for the first to build it. After its `last` job it is let go."""
         with self._lock:
             if self._latest[0] != (mast, reach_m):
                 self._latest = (mast, reach_m), threading.Lock(), []
             _, building, built = self._latest
+            if last:
+                self._latest = None, self._lock, []
         with building:
             if not built:
                 built.append(self._network.solver(mast, reach_m))
+                return_memory()
         return built[0]
 
 

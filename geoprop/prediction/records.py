@@ -24,6 +24,7 @@ MEASURES = (
 _WORKING = (
     "h1", "h2",  # above the ground
     "plan_m",  # the horizontal distance
+    "clutter_m",  # the part of it under roofs that land use stands for
     "rise",  # of the receiver over the site
     "los_db",  # the loss if nothing were in the way
     "hill_db", "edge_v", "canyon", "district_height",

@@ -149,7 +149,9 @@ class Solver:
 
     def _morphology(self, links: NDArray[np.void]) -> Columns:
         site = np.broadcast_to(self.engine.site[:2], (len(links), 2))
-        return path_morphology(self.engine.scene.cover, np.column_stack([site, links["x"], links["y"]]))
+        segments = np.column_stack([site, links["x"], links["y"]])
+        share = np.minimum(2 * links["clutter_m"] / np.maximum(links["plan_m"], 1), 1)
+        return path_morphology(self.engine.scene.cover, segments, links["roof_height_m"], share)
 
     def _columns(self, links: NDArray[np.void], names: tuple[str, ...]) -> Columns:
         columns: Columns = {name: links[name] for name in LINK.names or ()}

@@ -56,7 +56,7 @@ def solve_streets(
         if link["flags"] & Flag.INDOOR.value or link["reversed"]:
             continue
         x, y, count = link["x"] - site.x, link["y"] - site.y, 0
-        if needs_routes(link) and link["triangle"] >= 0:
+        if has_routes(link) and link["triangle"] >= 0:
             count = choose_routes(
                 routes,
                 np.int64(link["triangle"]),
@@ -88,7 +88,13 @@ def solve_streets(
 
 
 @kernel
-def needs_routes(link: np.void) -> bool:
+def has_routes(link: np.void) -> bool:
+    """Routes know only of mapped buildings, and would cross land that stands for others as if it were open."""
+    return is_shaded(link) and link["flags"] & Flag.LAND_USE.value == 0
+
+
+@kernel
+def is_shaded(link: np.void) -> bool:
     return link["los"] == 0 or link["flags"] & Flag.PARTIAL_FRESNEL.value != 0
 
 
@@ -121,7 +127,7 @@ def join_paths(
         best = rank if power > 0 and (best < 0 or power > candidates.powers[best]) else best
 
     loss_db = direct_db
-    link["rooftop_loss_db"] = direct_db if needs_routes(link) else np.nan
+    link["rooftop_loss_db"] = direct_db if is_shaded(link) else np.nan
     if best >= 0:
         link["street_loss_db"] = max(direct_db - math.log(total) / NEPERS_PER_DB, clear_db)
         loss_db = max(direct_db - math.log(1 + total) / NEPERS_PER_DB, clear_db)

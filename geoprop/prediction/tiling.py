@@ -33,6 +33,7 @@ class Job(NamedTuple):
     mast: Mast
     reach_m: float
     tiles: tuple[Tile, ...]
+    last: bool  # of its mast in this block
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class Plan:
                     reach_m = _checked_reach(min(np.minimum(far_m, reaches_m)[reached].max(), discs_m))
                     for start in range(0, len(reached), _JOB_TILES):
                         some = tuple(block[k] for k in reached[start : start + _JOB_TILES])
-                        jobs.append(Job(mast, reach_m, some))
+                        jobs.append(Job(mast, reach_m, some, start + _JOB_TILES >= len(reached)))
         return jobs
 
 
@@ -164,7 +165,7 @@ class _Run:
 
     def solve(self, job: Job) -> Iterator[Contribution | None]:
         self.prepare()
-        solver = self._solvers.get(job.mast, job.reach_m)
+        solver = self._solvers.get(job.mast, job.reach_m, job.last)
         for tile in job.tiles:
             yield self._plan.network.contribution(job.mast, solver, self._plan.points(tile))
 

@@ -19,7 +19,7 @@ from geoprop.geometry.plane import cross, mix, norm
 from geoprop.geometry.routes import ASIDE_M, RIVAL_M, Routes, cost_to, highest_cost, offer, street_point
 from geoprop.geometry.walls import Prisms
 from geoprop.prediction.records import Radio
-from geoprop.prediction.street import Candidates, join_paths, needs_routes
+from geoprop.prediction.street import Candidates, has_routes, join_paths
 
 
 class Backdrop(NamedTuple):
@@ -42,7 +42,7 @@ def solve_uphill(
             continue
         top = Point(link["x"], link["y"], site.z + link["rise"])
         spot = Spot(link["route_x"], link["route_y"], np.int64(link["triangle"]))
-        count = _choose(backdrop, top, spot, candidates.choices) if needs_routes(link) else 0
+        count = _choose(backdrop, top, spot, candidates.choices) if has_routes(link) else 0
         x, y = top.x - site.x, top.y - site.y
         for rank in range(count):
             course, number = candidates.courses[rank], candidates.choices[rank]["visit"]

@@ -129,6 +129,15 @@ def test_land_use_stands_in_for_buildings_with_the_defaults_of_section_4_4():
     assert link["loss_db"] == pytest.approx(expected, abs=0.05)
 
 
+def test_no_route_crosses_land_use_and_its_rows_count_as_built():
+    land_use = LandUse(field(lambda x, y: np.full(x.shape, 18)), field(lambda x, y: np.full(x.shape, 40)))
+    city = prisms([shapely.box(20, -5, 30, 5)], 40, land_use=land_use)
+    columns = ["loss_db", "street_loss_db", "morphology"]
+    links = solve_local(city, (0, 0, 30, 3.5), [(400, 60), (400, 140)], columns=columns)
+    assert links["street_loss_db"].isna().all() and links["loss_db"][0] > links["loss_db"][1] - 3
+    assert list(links["morphology"]) == ["MRHD"] * 2
+
+
 def test_shadows_among_free_standing_buildings_are_filled_by_their_neighbours():
     site, end = (-390, 22, 35, 3.5), (50, 22)
     campus = [shapely.box(x, y, x + 45, y + 45) for x in range(-450, 450, 150) for y in range(-450, 450, 150)]

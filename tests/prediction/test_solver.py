@@ -62,6 +62,16 @@ def test_swapping_the_ends_keeps_the_loss(site, height_m):
     assert (np.abs(forth - back) < 1).mean() >= 0.95
 
 
+@pytest.mark.parametrize(("height_m", "ghz"), [(6, 3.5), (30, 0.9), (3, 2.4)])
+def test_routes_left_out_of_a_map_do_not_change_its_loss(site, height_m, ghz):
+    points = outdoor_points(nantes(), site, 800, 5000, seed=7)
+    lean, full = (
+        solve(nantes(), (*site, height_m, ghz), *points.T, columns=["loss_db", *more])
+        for more in ([], ["turns"])
+    )
+    np.testing.assert_allclose(lean["loss_db"], full["loss_db"], atol=0.05)
+
+
 def test_rotating_the_city_keeps_the_loss(site):
     points = outdoor_points(nantes(), site, 500, 1000, seed=3)
     moved = (points - site) @ (1, 1j) * np.exp(1j * np.radians(31)) + complex(*site)
