@@ -1,4 +1,4 @@
-"""Check the geometry and the map's consistency on real cities: python -m benchmarks.geometry_checks CITY..."""
+"""Geometry and consistency on real cities: python -m benchmarks.geometry_checks CITY..."""
 
 import argparse
 import warnings

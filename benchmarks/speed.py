@@ -1,4 +1,6 @@
-"""Time and memory: python benchmarks/speed.py CITIES [--sionna PYTHON] [--only munich,command,network,scaling]
+"""Time and memory.
+
+python benchmarks/speed.py CITIES [--sionna PYTHON] [--only munich,command,network,scaling]
 
 CITIES is a folder with munich_sionna.parquet and tokyo_large.parquet. PYTHON is an interpreter that has
 sionna-rt; without a GPU it needs DRJIT_LIBLLVM_PATH to name LLVM's shared library. Linux and macOS only.
@@ -80,7 +82,7 @@ def munich(arguments: argparse.Namespace, scratch: Path) -> None:
             f"Munich, Sionna RT: {theirs:.2f} s, {found['filled'] / found['cells']:.1%} of all cells filled"
         )
         print(
-            f"  {found['cells']:,} cells to geoprop's {result['flags'].size:,}; geoprop is {theirs / seconds:.1f} times as fast"
+            f"  {found['cells']:,} cells to geoprop's {result['flags'].size:,}; speed-up {theirs / seconds:.1f}"
         )
 
 
@@ -124,8 +126,8 @@ def network(arguments: argparse.Namespace, scratch: Path) -> None:
     tokyo = arguments.cities / "tokyo_large.parquet"
     rooftop_sites(tokyo, 100).to_csv(scratch / "sites.csv", index=False)
     seconds, gigabytes = command(
-        "coverage", tokyo, "--sites", scratch / "sites.csv", "--resolution", 5, "--layers", "best_server,sinr_db",
-        "-o", scratch / "tokyo",
+        "coverage", tokyo, "--sites", scratch / "sites.csv", "--resolution", 5,
+        "--layers", "best_server,sinr_db", "-o", scratch / "tokyo",
     )  # fmt: skip
     print(f"100 sites over Tokyo at 5 m, the whole command: {seconds:.1f} s, {gigabytes:.2f} GB")
 

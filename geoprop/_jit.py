@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import caching
 from numba.core.runtime import rtsys
@@ -24,6 +25,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parent
 _IMPORT = re.compile(rb"^from geoprop([\w.]*) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)
+
+
+# Casts for jitted code. They keep each kernel to one signature, and so to one compilation.
+as_int = cast(Callable[[Any], int], np.int64)
+as_float = cast(Callable[[Any], float], np.float64)
 
 
 def kernel(function: Function) -> Function:
@@ -36,7 +42,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A kernel that is always copied into its callers: passing tuples of arrays would cost more than it does."""
+    """A kernel that is copied into its callers, since passing tuples of arrays would cost more than its work."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
@@ -46,8 +52,9 @@ def jit(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if not numba.config.DISABLE_JIT and _cache_folder() is not None:
+    flags: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    compiled: Any = numba.njit(**flags)(function)
+    if compiled is not function and _cache_folder() is not None:
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
 

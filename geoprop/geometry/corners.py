@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import kernel
+from geoprop._jit import as_float, kernel
 from geoprop.geometry.frames import Frame, frame_at
 from geoprop.geometry.mesh import (
     NARROWEST_STREET_M,
@@ -152,7 +152,7 @@ def _survey(mesh: Mesh, frames: NDArray[np.void], corners: Corners) -> None:
         for hand in range(2):
             flank = corners.flanks[corner, hand]
             turn = math.radians(_LOOK_DEG) * (1 if hand == RIGHT else -1)
-            length = norm(np.float64(flank["wall_x"]), np.float64(flank["wall_y"]))
+            length = norm(as_float(flank["wall_x"]), as_float(flank["wall_y"]))
             dx = (flank["wall_x"] * math.cos(turn) - flank["wall_y"] * math.sin(turn)) / length
             dy = (flank["wall_x"] * math.sin(turn) + flank["wall_y"] * math.cos(turn)) / length
             start = locate(mesh, record["x"] + 0.01 * dx, record["y"] + 0.01 * dy, record["edge"] // 3)
@@ -172,7 +172,7 @@ def _past_the_crossing(
     mesh: Mesh, frames: NDArray[np.void], spot: Spot, flank: np.void, frame: Frame
 ) -> Frame:
     """The narrowest street along a long facade, which at an oblique crossing first faces the other one."""
-    length = norm(np.float64(flank["wall_x"]), np.float64(flank["wall_y"]))
+    length = norm(as_float(flank["wall_x"]), as_float(flank["wall_y"]))
     dx, dy = flank["wall_x"] / length, flank["wall_y"] / length
     for _ in range(min(int((length - _LOOK_M) / _ONWARD_M), _ONWARD_STEPS)):
         _, wall, triangle = cast(mesh, spot, dx, dy, _ONWARD_M, Edge.WALL)
@@ -200,8 +200,8 @@ def _agreement(mesh: Mesh, edge: int, flank: np.void) -> float:
 def hand_of_turn(corners: Corners, corner: int, dx: float, dy: float) -> int:
     """Which way a path that arrives along (dx, dy) can bend round a corner, or -1 if it casts no shadow."""
     right, left = corners.flanks[corner, RIGHT], corners.flanks[corner, LEFT]
-    to_right = cross(dx, dy, np.float64(right["wall_x"]), np.float64(right["wall_y"]))
-    to_left = cross(dx, dy, np.float64(left["wall_x"]), np.float64(left["wall_y"]))
+    to_right = cross(dx, dy, as_float(right["wall_x"]), as_float(right["wall_y"]))
+    to_left = cross(dx, dy, as_float(left["wall_x"]), as_float(left["wall_y"]))
     if corners.records[corner]["edge"] < 0:
         return -1
     if to_left > 0 and to_right >= 0:

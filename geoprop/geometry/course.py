@@ -8,7 +8,7 @@ slight to be a turn adds to `wiggle`. Coordinates are relative to Station 1, ang
 
 import numpy as np
 
-from geoprop._jit import kernel
+from geoprop._jit import as_float, kernel
 from geoprop.geometry.corners import LEFT, Corners
 from geoprop.geometry.plane import angle_between, cross, mix, norm, ramp
 
@@ -46,7 +46,7 @@ def travel(course: np.void, x: float, y: float) -> None:
     if course["hand"] == 0:
         course["start_dx"], course["start_dy"] = dx, dy
     else:
-        course["last_bend"] = angle_between(np.float64(course["dx"]), np.float64(course["dy"]), dx, dy)
+        course["last_bend"] = angle_between(as_float(course["dx"]), as_float(course["dy"]), dx, dy)
         course["bend"] += course["last_bend"]
     course["x"], course["y"], course["dx"], course["dy"], course["leg"] = x, y, dx, dy, leg
     course["length"] += leg
@@ -81,7 +81,7 @@ def arrive(course: np.void, x: float, y: float) -> None:
     """End at Station 2. `along` is then the whole length on centre lines."""
     travel(course, x, y)
     _close_corner(course)
-    _advance(course, x, y, np.float64(course["length"]), course["leaving"])
+    _advance(course, x, y, as_float(course["length"]), course["leaving"])
 
 
 @kernel
@@ -101,11 +101,11 @@ def _fit_street(street: np.void, course: np.void, sense: float) -> None:
 
     `sense` is 1 for a leg that leaves the corner and -1 for one that arrives.
     """
-    dx, dy, width = np.float64(course["dx"]), np.float64(course["dy"]), np.float64(street["width"])
-    x, y = np.float64(course["x"]), np.float64(course["y"])
+    dx, dy, width = as_float(course["dx"]), as_float(course["dy"]), as_float(street["width"])
+    x, y = as_float(course["x"]), as_float(course["y"])
     back_x, back_y = x - course["leg"] * dx, y - course["leg"] * dy
     corner_x, corner_y, far_x, far_y = (back_x, back_y, x, y) if sense > 0 else (x, y, back_x, back_y)
-    street_x, street_y = np.float64(street["dx"]), np.float64(street["dy"])
+    street_x, street_y = as_float(street["dx"]), as_float(street["dy"])
     astray = abs(cross(street_x, street_y, far_x - street["x"], far_y - street["y"]))
     trust = min(1.0, 2.0 * street["canyon"]) * ramp(astray, 1.6 * width + 5, 1.1 * width + 2)
     cosine = street_x * dx + street_y * dy
@@ -116,8 +116,8 @@ def _fit_street(street: np.void, course: np.void, sense: float) -> None:
     street["dx"], street["dy"] = dx / size, dy / size
     # From here on (x, y) is on the centre line, which lies to the outside of the turn.
     offset = course["hand"] * width / (2 * size)
-    street["x"] = mix(corner_x, np.float64(street["x"]), trust) + offset * dy
-    street["y"] = mix(corner_y, np.float64(street["y"]), trust) - offset * dx
+    street["x"] = mix(corner_x, as_float(street["x"]), trust) + offset * dy
+    street["y"] = mix(corner_y, as_float(street["y"]), trust) - offset * dx
 
 
 @kernel
@@ -158,10 +158,10 @@ def _advance(course: np.void, x: float, y: float, length: float, street: np.void
 
 @kernel
 def _close_corner(course: np.void) -> None:
-    arriving, leaving, bend = course["arriving"], course["leaving"], np.float64(course["bend"])
+    arriving, leaving, bend = course["arriving"], course["leaving"], as_float(course["bend"])
     _leave(course)
-    in_x, in_y = np.float64(arriving["dx"]), np.float64(arriving["dy"])
-    out_x, out_y = np.float64(leaving["dx"]), np.float64(leaving["dy"])
+    in_x, in_y = as_float(arriving["dx"]), as_float(arriving["dy"])
+    out_x, out_y = as_float(leaving["dx"]), as_float(leaving["dy"])
     angle, shaded = max(angle_between(in_x, in_y, out_x, out_y), bend), ramp(bend, 0.0, _SHADOW_DEG)
 
     # Nearly parallel centre lines meet anywhere, so there the centre falls back to the middle of the bends.
@@ -169,13 +169,13 @@ def _close_corner(course: np.void) -> None:
     sine = cross(in_x, in_y, out_x, out_y)
     sure = ramp(sine * course["hand"], 0.2, 0.45)
     if sure > 0:
-        gap_x, gap_y = np.float64(leaving["x"] - arriving["x"]), np.float64(leaving["y"] - arriving["y"])
+        gap_x, gap_y = as_float(leaving["x"] - arriving["x"]), as_float(leaving["y"] - arriving["y"])
         ahead = cross(gap_x, gap_y, out_x, out_y) / sine
         x, y = mix(x, arriving["x"] + ahead * in_x, sure), mix(y, arriving["y"] + ahead * in_y, sure)
     # A corner that is barely touched must leave the route's length as it would be without it.
     touched = min(3 * shaded, 1.0)
-    x = mix(np.float64(course["x"] - course["leg"] * course["dx"]), x, touched)
-    y = mix(np.float64(course["y"] - course["leg"] * course["dy"]), y, touched)
+    x = mix(as_float(course["x"] - course["leg"] * course["dx"]), x, touched)
+    y = mix(as_float(course["y"] - course["leg"] * course["dy"]), y, touched)
     leaving["dx"], leaving["dy"] = mix(in_x, out_x, touched), mix(in_y, out_y, touched)
     _advance(course, x, y, (course["entry_length"] + course["length"] - course["leg"]) / 2.0, arriving)
 
@@ -185,12 +185,12 @@ def _close_corner(course: np.void) -> None:
     course["wiggle"] += (shaded - weight) * angle
     course["turning"] += bend
     course["exposed"] += bend * (1 - min(1.0, arriving["canyon"] + leaving["canyon"]))
-    share = _fill(course["first"], weight, 1.0, np.float64(course["along"]), angle)
+    share = _fill(course["first"], weight, 1.0, as_float(course["along"]), angle)
     course["w1"] += share * arriving["width"]
     course["w2"] += share * leaving["width"]
     course["chamfered"] += share * leaving["chamfer"]
-    share += _fill(course["second"], weight - share, 1.0, np.float64(course["along"]), angle)
-    _fill(course["rest"], weight - share, np.inf, np.float64(course["along"]), angle)
+    share += _fill(course["second"], weight - share, 1.0, as_float(course["along"]), angle)
+    _fill(course["rest"], weight - share, np.inf, as_float(course["along"]), angle)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoprop._jit import jit, kernel
+from geoprop._jit import as_float, jit, kernel
 from geoprop._threads import for_slices
 from geoprop.geometry.mesh import Edge, Mesh, Spot, cast, ends_of, start_of
 from geoprop.geometry.plane import cross, mix, norm, ramp
@@ -143,7 +143,7 @@ def _measure(
     mesh: Mesh, spot: Spot, dx: float, dy: float, stored: np.void, hits: NDArray[np.float64]
 ) -> None:
     if stored["cos2"] != 0 or stored["sin2"] != 0:
-        dx, dy = _halve(np.float64(stored["cos2"]), np.float64(stored["sin2"]))
+        dx, dy = _halve(as_float(stored["cos2"]), as_float(stored["sin2"]))
         aligned = 1.0
     else:
         dx, dy, aligned = _facade_direction(mesh, spot, dx, dy, hits)
@@ -183,7 +183,7 @@ def _fill_walls(mesh: Mesh, frames: NDArray[np.void]) -> None:
         cos2 = sin2 = width = canyon = total = heaviest = 0.0
         for edge in range(3 * triangle, 3 * triangle + 3):
             chord = frames[edge]
-            weight = np.float64(chord["weight"])
+            weight = as_float(chord["weight"])
             cos2, sin2 = cos2 + weight * chord["cos2"], sin2 + weight * chord["sin2"]
             width, canyon = width + weight * chord["width"], canyon + weight * chord["canyon"]
             total, heaviest = total + weight, max(heaviest, weight)
@@ -196,7 +196,7 @@ def _fill_walls(mesh: Mesh, frames: NDArray[np.void]) -> None:
 
 @kernel
 def frame_at(mesh: Mesh, frames: NDArray[np.void], spot: Spot) -> Frame:
-    """Interpolate the triangle's three frames. On an edge only that edge counts, so triangles join smoothly."""
+    """Interpolate the triangle's three frames. On an edge only that edge counts, so triangles join up."""
     cos2 = sin2 = width = canyon = 0.0
     total = 1e-300
     if spot.triangle >= 0:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoprop._jit import inline, kernel
+from geoprop._jit import as_float, inline, kernel
 from geoprop.city import City
 from geoprop.field import Field
 from geoprop.geometry.plane import mix, norm, ramp, sample
@@ -31,7 +31,7 @@ class Point(NamedTuple):
 
 
 class Hills(NamedTuple):
-    """The terrain against the straight ray. Slopes are those of the horizons above the ray, seen from its ends."""
+    """The terrain against the straight ray. Slopes are the horizons' above the ray, seen from its ends."""
 
     start_slope: float
     end_slope: float
@@ -55,7 +55,7 @@ def cell_value(field: Field, x: float, y: float) -> float:
     rows, columns = field.values.shape
     row = min(max((field.north - y) / field.cell_m, 0.0), rows - 1.0)
     column = min(max((x - field.west) / field.cell_m, 0.0), columns - 1.0)
-    return np.float64(field.values[int(row), int(column)])
+    return as_float(field.values[int(row), int(column)])
 
 
 @inline

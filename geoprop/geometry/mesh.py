@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoprop._jit import inline, kernel
+from geoprop._jit import as_int, inline, kernel
 from geoprop._threads import for_slices
 from geoprop.geometry.plane import along_segment, cross, mix, norm, segment_distance
 from geoprop.geometry.triangulation import SNAP_M, triangulate
@@ -171,7 +171,7 @@ def locate(mesh: Mesh, x: float, y: float, near: int) -> Spot:
     for step in range(_MOST_STEPS):
         ax, ay, bx, by = ends_of(mesh, edge)
         if cross(ax - x, ay - y, bx - x, by - y) < 0:
-            edge, passed = np.int64(mesh.twin[edge]), 0
+            edge, passed = as_int(mesh.twin[edge]), 0
             if edge < 0:
                 return Spot(x, y, edge)
             if step > 64 and (step * 2_654_435_761) & 4096:  # Breaks the cycles that walls can cause.
@@ -205,7 +205,7 @@ def cast(
             return limit, -1, edge // 3
         if mesh.kind[edge] >= barrier.value:
             return max(reach / rate, 0.0), edge, edge // 3
-        entry = np.int64(mesh.twin[edge])
+        entry = as_int(mesh.twin[edge])
         cx, cy = start_of(mesh, before(entry))
         if cross(dx, dy, cx - x, cy - y) > 0:
             edge, bx, by = after(entry), cx - x, cy - y
@@ -237,7 +237,7 @@ def step_outside(mesh: Mesh, prisms: Prisms, start: Spot, clearance: float, stac
                 best, found_x, found_y = distance, out_x, out_y
                 continue
         if count + 2 <= len(stack):
-            entry = np.int64(mesh.twin[edge])
+            entry = as_int(mesh.twin[edge])
             stack[count], stack[count + 1] = after(entry), before(entry)
             count += 2
     return locate(mesh, found_x, found_y, start.triangle)

@@ -83,7 +83,7 @@ def _scan(prisms: Prisms, cover: Cover) -> None:
 
 @kernel
 def _corridor(cover: Cover, ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
-    """The built area and volume near a segment. The corridor is convex, so each row holds one stretch of it."""
+    """The built area and volume near a segment. The corridor is convex: each row holds one stretch of it."""
     if ay > by:
         ax, ay, bx, by = bx, by, ax, ay
     length = max(norm(bx - ax, by - ay), 1e-9)
@@ -144,7 +144,7 @@ def build_districts(prisms: Prisms, polygons: NDArray[np.object_], blocks: NDArr
             grid = np.sum(
                 [part * np.roll(grid, step, axis) for step, part in zip(offsets, bell, strict=True)], 0
             )
-        return grid + 1e-12
+        return np.asarray(grid + 1e-12, float)
 
     def field(values: NDArray[np.float64]) -> Field:
         return Field(

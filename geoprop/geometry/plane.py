@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoprop._jit import inline, kernel
+from geoprop._jit import as_float, inline, kernel
 from geoprop.field import Field
 
 
@@ -63,12 +63,12 @@ def sample(field: Field, x: float, y: float) -> float:
     """A field's value at a point, interpolated bilinearly."""
     values = field.values
     if values.size == 1:
-        return np.float64(values[0, 0])
+        return as_float(values[0, 0])
     rows, columns = values.shape
     down = min(max((field.north - y) / field.cell_m - 0.5, 0.0), rows - 1.0)
     right = min(max((x - field.west) / field.cell_m - 0.5, 0.0), columns - 1.0)
     row, column = np.uint64(int(down)), np.uint64(int(right))
     below, beside = np.uint64(min(int(down) + 1, rows - 1)), np.uint64(min(int(right) + 1, columns - 1))
-    upper = mix(np.float64(values[row, column]), np.float64(values[row, beside]), right - int(right))
-    lower = mix(np.float64(values[below, column]), np.float64(values[below, beside]), right - int(right))
+    upper = mix(as_float(values[row, column]), as_float(values[row, beside]), right - int(right))
+    lower = mix(as_float(values[below, column]), as_float(values[below, beside]), right - int(right))
     return mix(upper, lower, down - int(down))

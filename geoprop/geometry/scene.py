@@ -17,7 +17,7 @@ from geoprop.geometry.frames import measure_frames
 from geoprop.geometry.ground import Ground, ground_of
 from geoprop.geometry.mesh import Mesh, build_mesh, merge_blocks
 from geoprop.geometry.morphology import Cover, Districts, build_cover, build_districts
-from geoprop.geometry.profile import Sides, find_sides
+from geoprop.geometry.shadow import Sides, find_sides
 from geoprop.geometry.walls import Prisms, build_prisms
 
 _SMALL_CITY = 20_000  # buildings; such a city is always prepared whole

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import inline, jit, kernel
+from geoprop._jit import as_int, inline, jit, kernel
 from geoprop.geometry.plane import cross, segment_distance
 
 SNAP_M = 1 / 128
@@ -93,7 +93,7 @@ def _quadrilateral(graph: _Graph, edge: int) -> tuple[int, int, int, int]:
     """The ends of an edge, and the far points of the triangles on its left and right."""
     origin, following = graph.origin, graph.following
     left, right = following[following[edge]], following[following[edge ^ 1]]
-    return np.int64(origin[edge]), np.int64(origin[edge ^ 1]), np.int64(origin[left]), np.int64(origin[right])
+    return as_int(origin[edge]), as_int(origin[edge ^ 1]), as_int(origin[left]), as_int(origin[right])
 
 
 @kernel
@@ -103,8 +103,8 @@ def _flip(graph: _Graph, edge: int) -> bool:
     if _side(graph.points, c, a, d) <= 0 or _side(graph.points, d, b, c) <= 0:
         return False
     following = graph.following
-    bc, ad = np.int64(following[edge]), np.int64(following[edge ^ 1])
-    ca, db = np.int64(following[bc]), np.int64(following[ad])
+    bc, ad = as_int(following[edge]), as_int(following[edge ^ 1])
+    ca, db = as_int(following[bc]), as_int(following[ad])
     graph.origin[edge], graph.origin[edge ^ 1] = d, c
     _join(following, edge, ca, ad)
     _join(following, edge ^ 1, db, bc)
@@ -133,7 +133,7 @@ def _restore(graph: _Graph, count: int) -> None:
     stack, following = graph.stack, graph.following
     while count:
         count -= 1
-        edge = np.int64(stack[count])
+        edge = as_int(stack[count])
         if edge < 8 or graph.fixed[edge >> 1] or not (_violates(graph, edge) and _flip(graph, edge)):
             continue
         if count + 4 <= len(stack):
@@ -144,14 +144,14 @@ def _restore(graph: _Graph, count: int) -> None:
 
 @kernel
 def _insert_point(graph: _Graph, point: int) -> None:
-    """Split the triangle around a point. One that lies on an edge leaves a flat triangle, which is flipped."""
+    """Split the triangle around a point. One on an edge leaves a flat triangle, which is flipped."""
     origin, following, points = graph.origin, graph.following, graph.points
-    edge, passed = np.int64(graph.leaving[point - 1]), 0
+    edge, passed = as_int(graph.leaving[point - 1]), 0
     while passed < 3:
-        if _side(points, np.int64(origin[edge]), np.int64(origin[edge ^ 1]), point) < 0:
+        if _side(points, as_int(origin[edge]), as_int(origin[edge ^ 1]), point) < 0:
             edge, passed = edge ^ 1, 0
-        edge, passed = np.int64(following[edge]), passed + 1
-    sides = (edge, np.int64(following[edge]), np.int64(following[following[edge]]))
+        edge, passed = as_int(following[edge]), passed + 1
+    sides = (edge, as_int(following[edge]), as_int(following[following[edge]]))
     spoke = 6 * point - 14
     for k in range(3):
         origin[spoke + 2 * k], origin[spoke + 2 * k + 1] = point, origin[sides[k]]
@@ -160,7 +160,7 @@ def _insert_point(graph: _Graph, point: int) -> None:
     graph.leaving[point] = spoke
     count = 3
     for side in sides:
-        if _side(points, np.int64(origin[side]), np.int64(origin[side ^ 1]), point) == 0:
+        if _side(points, as_int(origin[side]), as_int(origin[side ^ 1]), point) == 0:
             graph.stack[3], graph.stack[4] = following[side ^ 1], following[following[side ^ 1]]
             count = 5
             _flip(graph, side)
@@ -181,26 +181,26 @@ def _insert_segment(graph: _Graph, start: int, goals: NDArray[np.int64], crossed
         if start == goal:
             depth -= 1
             continue
-        edge = np.int64(graph.leaving[start])
+        edge = as_int(graph.leaving[start])
         while not (
-            _side(points, start, np.int64(origin[edge ^ 1]), goal) >= 0
-            and _side(points, start, np.int64(origin[following[following[edge]]]), goal) < 0
+            _side(points, start, as_int(origin[edge ^ 1]), goal) >= 0
+            and _side(points, start, as_int(origin[following[following[edge]]]), goal) < 0
         ):
-            edge = np.int64(following[following[edge]] ^ 1)
-        if _side(points, start, np.int64(origin[edge ^ 1]), goal) == 0:
+            edge = as_int(following[following[edge]] ^ 1)
+        if _side(points, start, as_int(origin[edge ^ 1]), goal) == 0:
             graph.fixed[edge >> 1] = True
-            start = np.int64(origin[edge ^ 1])
+            start = as_int(origin[edge ^ 1])
             continue
-        edge, count, end = np.int64(following[edge]), 0, -1
+        edge, count, end = as_int(following[edge]), 0, -1
         while end < 0 and not graph.fixed[edge >> 1]:
             crossed[count] = edge
             count += 1
-            edge = np.int64(following[edge ^ 1])
-            side = _side(points, start, goal, np.int64(origin[edge ^ 1]))
+            edge = as_int(following[edge ^ 1])
+            side = _side(points, start, goal, as_int(origin[edge ^ 1]))
             if side == 0:
-                end = np.int64(origin[edge ^ 1])
+                end = as_int(origin[edge ^ 1])
             elif side < 0:
-                edge = np.int64(following[edge])
+                edge = as_int(following[edge])
         if end >= 0:
             _clear_way(graph, start, end, crossed[:count])
             continue
@@ -222,11 +222,11 @@ def _clear_way(graph: _Graph, start: int, end: int, crossed: NDArray[np.int32]) 
     done = 0
     while done < len(crossed):
         for index in range(done, len(crossed)):
-            edge = np.int64(crossed[index])
+            edge = as_int(crossed[index])
             if not _flip(graph, edge):
                 continue
-            a = _side(graph.points, start, end, np.int64(graph.origin[edge]))
-            b = _side(graph.points, start, end, np.int64(graph.origin[edge ^ 1]))
+            a = _side(graph.points, start, end, as_int(graph.origin[edge]))
+            b = _side(graph.points, start, end, as_int(graph.origin[edge ^ 1]))
             if a * b >= 0:
                 graph.fixed[edge >> 1] = a == 0 and b == 0
                 crossed[index], crossed[done] = crossed[done], edge

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoprop._jit import jit, kernel
+from geoprop._jit import as_int, jit, kernel
 from geoprop._threads import for_slices
 
 # Added to every antenna's position, so that none lies exactly on a wall or in line with two vertices.
@@ -118,5 +118,5 @@ def building_at(prisms: Prisms, x: float, y: float) -> int:
             if (ay > 0) != (by > 0):
                 inside ^= ((walls[wall, 0] - x) * by > ay * (walls[wall, 2] - x)) == (by > 0)
         if inside:
-            return np.int64(members[member])
+            return as_int(members[member])
     return -1

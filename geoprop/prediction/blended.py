@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import kernel
+from geoprop._jit import as_float, kernel
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import mix, ramp, sample
 from geoprop.models import tables
@@ -47,7 +47,7 @@ def _blend(
     for index in range(len(rows)):
         link = links[rows[index]]
         dense = ramp(sample(districts.built_percent, link["x"], link["y"]), *_DENSITY_PERCENT)
-        specific_db = mix(link["los_db"] + softened_db[index], np.float64(link["loss_db"]), dense)
+        specific_db = mix(link["los_db"] + softened_db[index], as_float(link["loss_db"]), dense)
         trend_db = _trend(radio, link) + link["hill_db"] + link["vegetation_loss_db"]
         link["loss_db"] = mix(trend_db, specific_db, mix(_TRUST[0], _TRUST[1], dense))
 
@@ -58,7 +58,7 @@ def _trend(radio: Radio, link: np.void) -> float:
 
     From above the roofs it is as likely as not; from below them it is rare.
     """
-    height, clear_db = np.float64(link["district_height"]), np.float64(link["los_db"])
+    height, clear_db = as_float(link["district_height"]), as_float(link["los_db"])
     above_db = (
         _row(radio, link, tables.ABOVE_ROOFS_LOS) + _row(radio, link, tables.ABOVE_ROOFS_HIGH_RISE)
     ) / 2
@@ -74,4 +74,4 @@ def _trend(radio: Radio, link: np.void) -> float:
 
 @kernel
 def _row(radio: Radio, link: np.void, row: tables.SiteGeneral) -> float:
-    return site_general(radio.frequency_ghz, np.float64(link["distance_m"]), row.alpha, row.beta, row.gamma)
+    return site_general(radio.frequency_ghz, as_float(link["distance_m"]), row.alpha, row.beta, row.gamma)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import inline, kernel
+from geoprop._jit import as_float, as_int, kernel
 from geoprop.columns import OUTSIDE_VALIDITY, Flag, Mechanism
 from geoprop.geometry.fan import Fan
 from geoprop.geometry.frames import OPEN_M, Frame, frame_at
@@ -18,28 +18,27 @@ from geoprop.geometry.ground import Ground, Point, cell_value, foliage_depth
 from geoprop.geometry.mesh import Mesh, Spot
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import angle_between, mix, norm, ramp, sample
-from geoprop.geometry.profile import (
-    Rows,
-    Shadow,
-    Sides,
-    clutter_length,
-    cross_clutter,
-    cross_walls,
-    find_shadow,
-    measure_rows,
-)
-from geoprop.models import tables, validity
+from geoprop.geometry.profile import Rows, clutter_length, cross_clutter, cross_walls, measure_rows
+from geoprop.geometry.shadow import Shadow, Sides, find_shadow
+from geoprop.models import validity
 from geoprop.models.kernels.basic import free_space, knife_edge, woodland
-from geoprop.models.kernels.general import morphology_loss
 from geoprop.models.kernels.residential import residential
 from geoprop.models.kernels.rooftop import rooftop_suburban, rooftop_urban
 from geoprop.models.validity import outside
-from geoprop.prediction.records import AUTO, Radio, Surroundings, clear_loss, ranges_left, surroundings_at
+from geoprop.prediction.records import (
+    AUTO,
+    Radio,
+    Surroundings,
+    clear_loss,
+    fresnel_v,
+    ranges_left,
+    surroundings_at,
+)
+from geoprop.prediction.scatter import note_scatter
 
 _DEEP_V = 2.5  # the Fresnel parameter from which the empirical models take over from the knife edge in full
 _SECOND_EDGE_DB = 10.0  # P.526's allowance for what one equivalent edge misses
 _LEAST_SHADOW_DB = 12.0  # the empirical models may see a direct wave where the profile shows none
-_REFLECTION_DB = 8.0  # the factor of 0.4 in section 4.2.2.2
 _RANGES = int(OUTSIDE_VALIDITY)
 _NO_DIRECTION_DEG = 90.0  # section 4.4
 
@@ -59,11 +58,6 @@ class Setting(NamedTuple):
 class _Street(NamedTuple):
     width: float
     angle: float
-
-
-@kernel
-def fresnel_v(radio: Radio, detour_m: float) -> float:
-    return math.copysign(2 * math.sqrt(abs(detour_m) / radio.wavelength_m), detour_m)
 
 
 @kernel
@@ -98,7 +92,7 @@ def solve_direct(
                 frame_at(
                     setting.mesh,
                     setting.frames,
-                    Spot(link["route_x"], link["route_y"], np.int64(link["triangle"])),
+                    Spot(link["route_x"], link["route_y"], as_int(link["triangle"])),
                 ),
                 end,
             )
@@ -113,11 +107,11 @@ def solve_direct(
             clear_loss(radio, link, distance),
         )
         link["district_height"] = around.mean_height
-        link["houses"] = around.houses * ramp(np.float64(link["h1"]), 8.0, 6.0)
+        link["houses"] = around.houses * ramp(as_float(link["h1"]), 8.0, 6.0)
         link["hill_db"] = knife_edge(fresnel_v(radio, shadow.hill_detour))
         link["flags"] |= Flag.TERRAIN.value * (link["hill_db"] > 0) | Flag.LAND_USE.value * rows.land_use
         if not shadow.los and frame.canyon < 1:
-            link["scatter_weight"] = _scatter(radio, setting.districts, link, lower.x, lower.y)
+            link["scatter_weight"] = note_scatter(radio, setting.districts, link, lower.x, lower.y)
         if link["houses"] > 0:
             link["house_height"] = sample(setting.districts.house_height, lower.x, lower.y)
             link["houses_per_km2"] = sample(setting.districts.blocks_per_km2, lower.x, lower.y)
@@ -165,9 +159,9 @@ def _describe(link: np.void, rows: Rows, frame: Frame, angle: float, plan: float
     """
     angle = min(angle, 180 - angle)
     link["canyon"] = frame.canyon
-    if rows.count > 0:
+    if rows.number > 0:
         link["roof_height_m"], link["built_length_m"] = rows.roof_height, rows.built_length
-    if rows.count > 1:
+    if rows.number > 1:
         link["building_separation_m"] = rows.separation
     if frame.canyon >= 0.5:
         link["street_width_m"] = frame.width
@@ -189,8 +183,8 @@ def _loss(
     street: _Street,
     around: Surroundings,
 ) -> float:
-    """The mean of the models' losses in dB, by weight. The heaviest names the mechanism and sets the flags."""
-    distance, clear_db = np.float64(link["distance_m"]), np.float64(link["los_db"])
+    """The mean of the models' losses in dB, by weight. The heaviest gives the mechanism and the flags."""
+    distance, clear_db = as_float(link["distance_m"]), as_float(link["los_db"])
     v = link["edge_v"] = fresnel_v(radio, shadow.detour)
     edge_db, deep = knife_edge(v), ramp(v, 0.0, _DEEP_V)
     air_db = radio.air_db_per_km * distance / 1000
@@ -200,16 +194,16 @@ def _loss(
     )
     link["mechanism"] = Mechanism.LOS.value if shadow.los else Mechanism.KNIFE_EDGE.value
     flags = ranges_left(validity.LOS, radio, link, distance, 0.0)
-    if shadow.los or rows.count == 0:
+    if shadow.los or rows.number == 0:
         link["flags"] |= flags | Flag.PARTIAL_FRESNEL.value * (shadow.los and edge_db > 0)
         return max(loss_db, clear_db)
 
-    f, h1, h2, roof = radio.frequency_ghz, link["h1"] + rows.sunk, np.float64(link["h2"]), rows.roof_height
+    f, h1, h2, roof = radio.frequency_ghz, link["h1"] + rows.sunk, as_float(link["h2"]), rows.roof_height
     even = ramp(rows.roof_spread / max(math.sqrt(radio.wavelength_m * distance) / 2, 2.5), 4.0, 2.0)
-    flags |= Flag.UNEVEN_ROOFS.value * (even < 0.5) | Flag.SINGLE_ROW.value * (rows.count == 1)
+    flags |= Flag.UNEVEN_ROOFS.value * (even < 0.5) | Flag.SINGLE_ROW.value * (rows.number == 1)
     houses = deep * link["houses"] * ramp(min(rows.first_roof - link["h1"], rows.last_roof - h2), -2.0, 0.0)
     roofs = deep * (1 - houses) * even * ramp(rows.weight, 1.0, 2.0) * ramp(roof - h2, 0.0, 3.0)
-    roofs *= ramp(h1 - roof, -8.0, -2.0) * ramp(np.float64(link["h1"]), 2.0, 4.0)
+    roofs *= ramp(h1 - roof, -8.0, -2.0) * ramp(as_float(link["h1"]), 2.0, 4.0)
     suburban = roofs * around.low_rise * ramp(h1 - roof, 0.0, 3.0)
     suburban *= ramp(roof, 16.0, 12.0) if radio.environment == AUTO else 1.0
     urban = roofs - suburban
@@ -252,62 +246,15 @@ def _loss(
         valid = validity.ROOFTOP_SUBURBAN if suburban > urban else valid
         heights = outside(valid.h1_above_roofs_m, h1 - roof) or outside(valid.h2_below_roofs_m, roof - h2)
         flags = ranges_left(valid, radio, link, distance, street.width) | Flag.HEIGHT_RANGE.value * heights
-    weight = np.float64(link["scatter_weight"])
+    weight = as_float(link["scatter_weight"])
     link["scatter_weight"] = 0.0
     if weight > 0 and link["scatter_db"] < loss_db:
-        loss_db, link["scatter_weight"] = mix(loss_db, np.float64(link["scatter_db"]), weight), weight
+        loss_db, link["scatter_weight"] = mix(loss_db, as_float(link["scatter_db"]), weight), weight
         if weight >= 0.5:
             link["mechanism"] = Mechanism.SCATTERING.value
             flags = ranges_left(validity.MORPHOLOGY, radio, link, distance, 0.0) | flags & ~_RANGES
     link["flags"] |= flags
     return max(loss_db, clear_db)
-
-
-@inline
-def _scatter(radio: Radio, districts: Districts, link: np.void, x: float, y: float) -> float:
-    """Note the loss by way of the facades around Station 2, and return its weight.
-
-    Among free-standing buildings there are neither rows nor streets, and a shadow is filled by whichever
-    facades Station 1 lights from above. Section 7.3 was fitted to such ground; a shaded point lies one
-    reflection below its mean.
-    """
-    density, height = sample(districts.built_percent, x, y), sample(districts.mean_height, x, y)
-    weight = (
-        ramp(sample(districts.blocks_per_km2, x, y), 20.0, 40.0)
-        * ramp(density, 3.0, 8.0)
-        * ramp(density, 40.0, 30.0)
-    )
-    weight *= ramp(link["h1"] - max(height, np.float64(link["district_height"])), 0.0, 6.0) * (
-        1 - link["canyon"]
-    )
-    if weight > 0:
-        distance = np.float64(link["distance_m"])
-        mean_db = morphology_loss(radio.frequency_ghz, distance, _exponent(height, density))
-        link["scatter_db"] = (
-            mean_db + _REFLECTION_DB + radio.air_db_per_km * distance / 1000 + link["hill_db"]
-        )
-    return weight
-
-
-@kernel
-def _exponent(height_m: float, density_percent: float) -> float:
-    """Table 26, interpolated between its classes, so that no class boundary shows."""
-    rows = tables.MORPHOLOGY_CLASSES
-    exponent = 0.0
-    for rise in (6, 3, 0):  # low, middle, high
-        dense, middling, sparse = rows[rise], rows[rise + 1], rows[rise + 2]
-        own = mix(
-            sparse.exponent,
-            middling.exponent,
-            ramp(density_percent, sparse.density_percent, middling.density_percent),
-        )
-        own = mix(own, dense.exponent, ramp(density_percent, middling.density_percent, dense.density_percent))
-        exponent = (
-            own
-            if rise == 6
-            else mix(exponent, own, ramp(height_m, rows[rise + 3].mean_height_m, dense.mean_height_m))
-        )
-    return exponent
 
 
 @kernel
@@ -317,9 +264,9 @@ def _among_houses(radio: Radio, link: np.void, rows: Rows) -> float:
     With n per square kilometre, (82) gives the visible distance R in kilometres, while (75) needs metres.
     Taken as printed the path between houses would lie 90 dB too low, so n is scaled here.
     """
-    distance = np.float64(link["distance_m"])
+    distance = as_float(link["distance_m"])
     return residential(
-        radio.frequency_ghz, distance, np.float64(link["h1"]), np.float64(link["h2"]),
+        radio.frequency_ghz, distance, as_float(link["h1"]), as_float(link["h2"]),
         rows.first_roof, rows.last_roof, rows.first_wall, rows.built_length, distance - rows.last_wall,
-        np.float64(link["house_height"]), link["houses_per_km2"] / 1000.0, np.inf,
+        as_float(link["house_height"]), link["houses_per_km2"] / 1000.0, np.inf,
     )  # fmt: skip

@@ -1,4 +1,4 @@
-"""The site-specific model for outdoor points: the per-site work, and the stages that each point goes through."""
+"""The site-specific model for outdoor points: the per-site work, and each point's stages."""
 
 import threading
 from typing import NamedTuple
@@ -16,8 +16,9 @@ from geoprop.geometry.ground import Point
 from geoprop.geometry.mesh import Mesh, Spot, locate, step_outside
 from geoprop.geometry.plane import norm, sample
 from geoprop.geometry.profile import CROSSING, MOST_CLUTTER_WALLS
-from geoprop.geometry.routes import CHOICE, MOST_ROUTES, Origin, Routes, search_limit, search_routes
+from geoprop.geometry.routes import CHOICE, MOST_ROUTES, Routes
 from geoprop.geometry.scene import Scene
+from geoprop.geometry.search import Origin, search_limit, search_routes
 from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms, building_at
 from geoprop.prediction.direct import Setting, solve_direct
 from geoprop.prediction.records import BLANK_LINK, LINK, RAY, RAYS, Radio

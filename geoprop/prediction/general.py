@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import kernel
+from geoprop._jit import as_float, kernel
 from geoprop.columns import Flag, Mechanism
 from geoprop.models import tables, validity
 from geoprop.models.kernels.basic import free_space
@@ -45,7 +45,7 @@ def apply_site_general(radio: Radio, links: NDArray[np.void]) -> None:
             row, valid = tables.BELOW_ROOFS_LOW_RISE, validity.BELOW_ROOFS_LOW_RISE
         else:
             row, valid = tables.BELOW_ROOFS_HIGH_RISE, validity.BELOW_ROOFS_HIGH_RISE
-        frequency, distance = radio.frequency_ghz, np.float64(link["distance_m"])
+        frequency, distance = radio.frequency_ghz, as_float(link["distance_m"])
         loss_db = site_general(frequency, distance, row.alpha, row.beta, row.gamma)
         if link["los"] == 0:
             loss_db = max(loss_db, free_space(frequency, distance))
@@ -71,13 +71,13 @@ def apply_morphology(
         link = links[index]
         if link["flags"] & Flag.INDOOR.value:
             continue
-        row, distance = tables.MORPHOLOGY_CLASSES[codes[index] - 1], np.float64(link["distance_m"])
-        roof = np.float64(height_m[index])
+        row, distance = tables.MORPHOLOGY_CLASSES[codes[index] - 1], as_float(link["distance_m"])
+        roof = as_float(height_m[index])
         heights = outside(valid.roof_height_m, roof) or outside(valid.h1_above_roofs_m, link["h1"] - roof)
         flags = (
             ranges_left(valid, radio, link, distance, 0.0)
             | Flag.HEIGHT_RANGE.value * heights
-            | Flag.DENSITY_RANGE.value * outside(valid.density_percent, np.float64(density[index]))
+            | Flag.DENSITY_RANGE.value * outside(valid.density_percent, as_float(density[index]))
         )
         loss_db = morphology_loss(radio.frequency_ghz, distance, row.exponent)
         replace_loss(link, loss_db, row.sigma_db, Mechanism.MORPHOLOGY, flags)

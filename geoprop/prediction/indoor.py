@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import jit
+from geoprop._jit import as_float, jit
 from geoprop.columns import Flag
 from geoprop.geometry.fan import Fan
 from geoprop.geometry.mesh import Mesh, locate, step_outside
@@ -88,10 +88,10 @@ def _find_facades(mesh: Mesh, prisms: Prisms, fan: Fan, links: NDArray[np.void])
 def _enter(frequency_ghz: float, efficient: bool, links: NDArray[np.void]) -> None:
     for index in range(len(links)):
         link = links[index]
-        elevation = np.degrees(np.arcsin(min(abs(np.float64(link["rise"] / link["distance_m"])), 1.0)))
+        elevation = np.degrees(np.arcsin(min(abs(as_float(link["rise"] / link["distance_m"])), 1.0)))
         entry_db = building_entry(frequency_ghz, elevation, 0.0, efficient)
         spread_db = (
             building_entry(frequency_ghz, elevation, _NINTH_DECILE, efficient) - entry_db
         ) / _NINTH_DECILE
-        link["entry_loss_db"], link["spread_db"] = entry_db, norm(np.float64(link["spread_db"]), spread_db)
+        link["entry_loss_db"], link["spread_db"] = entry_db, norm(as_float(link["spread_db"]), spread_db)
         link["loss_db"] += entry_db

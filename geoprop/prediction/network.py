@@ -169,7 +169,7 @@ class Solvers:
         self._latest: tuple[tuple[Mast, float] | None, threading.Lock, list[Solver]] = (None, self._lock, [])
 
     def get(self, mast: Mast, reach_m: float, last: bool = False) -> Solver:
-        """Threads that ask for the same one wait for the first to build it. After its `last` job it is let go."""
+        """Threads that ask for the same one wait for the first to build it. The `last` job lets it go."""
         with self._lock:
             if self._latest[0] != (mast, reach_m):
                 self._latest = (mast, reach_m), threading.Lock(), []

@@ -14,7 +14,7 @@ from geoprop.prediction.account import Account, Route, account_for
 from geoprop.prediction.network import Network
 from geoprop.prediction.placement import PlacedSite
 from geoprop.prediction.solver import Ray, Solver
-from geoprop.prediction.street import street_level_weight
+from geoprop.prediction.turns import street_level_weight
 
 
 class Reasons(NamedTuple):

@@ -1,10 +1,11 @@
 """What the engine's stages pass to one another: a record per link, and the settings of a site."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from geoprop._jit import kernel
+from geoprop._jit import as_float, kernel
 from geoprop.columns import Flag
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import ramp, sample
@@ -18,8 +19,9 @@ from geoprop.prediction.options import ENVIRONMENTS, Options
 
 MEASURES = (
     "loss_db", "los", "rooftop_loss_db", "street_loss_db", "distance_m", "roof_height_m", "built_length_m",
-    "building_separation_m", "street_width_m", "street_angle_deg", "turns", "x1_m", "x2_m", "x3_m", "w1_m", "w2_m",
-    "corner_angle_deg", "vegetation_depth_m", "vegetation_loss_db", "entry_loss_db", "spread_db",
+    "building_separation_m", "street_width_m", "street_angle_deg", "turns", "x1_m", "x2_m", "x3_m",
+    "w1_m", "w2_m", "corner_angle_deg", "vegetation_depth_m", "vegetation_loss_db", "entry_loss_db",
+    "spread_db",
 )  # fmt: skip
 _WORKING = (
     "h1", "h2",  # above the ground
@@ -92,8 +94,8 @@ def radio_of(frequency_ghz: float, height_m: float, options: Options) -> Radio:
 def surroundings_at(radio: Radio, districts: Districts, x: float, y: float) -> Surroundings:
     height = sample(districts.mean_height, x, y)
     if radio.environment != AUTO:
-        low_rise, houses = radio.environment >= SUBURBAN, radio.environment == RESIDENTIAL
-        return Surroundings(height, 1.0 * low_rise, 1.0 * houses, radio.environment == METROPOLITAN)
+        low_rise, houses = 1.0 * (radio.environment >= SUBURBAN), 1.0 * (radio.environment == RESIDENTIAL)
+        return Surroundings(height, low_rise, houses, radio.environment == METROPOLITAN)
     low_rise = ramp(height, 14.0, 12.0)
     blocks = sample(districts.blocks_per_km2, x, y)
     detached = ramp(
@@ -104,17 +106,22 @@ def surroundings_at(radio: Radio, districts: Districts, x: float, y: float) -> S
 
 @kernel
 def clear_loss(radio: Radio, link: np.void, distance_m: float) -> float:
-    h1, h2 = np.float64(link["h1"]), np.float64(link["h2"])
+    h1, h2 = as_float(link["h1"]), as_float(link["h2"])
     return los(radio.frequency_ghz, distance_m, h1, h2, radio.road_height_m, radio.air_db_per_km)
 
 
 @kernel
 def ranges_left(valid: Validity, radio: Radio, link: np.void, distance_m: float, width_m: float) -> int:
     """The flags for the ranges that all models have."""
-    heights = outside(valid.h1_m, np.float64(link["h1"])) or outside(valid.h2_m, np.float64(link["h2"]))
+    heights = outside(valid.h1_m, as_float(link["h1"])) or outside(valid.h2_m, as_float(link["h2"]))
     return (
         Flag.FREQUENCY_RANGE.value * outside(valid.frequency_ghz, radio.frequency_ghz)
         | Flag.DISTANCE_RANGE.value * outside(valid.distance_m, distance_m)
         | Flag.HEIGHT_RANGE.value * heights
         | Flag.WIDTH_RANGE.value * outside(valid.street_width_m, width_m)
     )
+
+
+@kernel
+def fresnel_v(radio: Radio, detour_m: float) -> float:
+    return math.copysign(2 * math.sqrt(abs(detour_m) / radio.wavelength_m), detour_m)

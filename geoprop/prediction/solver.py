@@ -1,6 +1,7 @@
 """One station's links to any points, under any model. Maps and link tables both come through here."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,17 +100,17 @@ class Solver:
     def solve(
         self, x: ArrayLike, y: ArrayLike, height_m: ArrayLike, columns: Iterable[str], rays: bool = False
     ) -> Paths:
-        points = np.broadcast_arrays(
+        east, north, up = np.broadcast_arrays(
             *(np.atleast_1d(np.asarray(values, float)) for values in (x, y, height_m))
         )
-        names, count = tuple(columns), len(points[0])
-        results = {name: np.empty(count, _type_of(name)) for name in names}
+        names, count = tuple(columns), len(east)
+        results: Columns = {name: np.empty(count, _type_of(name)) for name in names}
         angles = np.empty((RAYS, len(Ray._fields), count * rays), np.float32)
 
         with_routes = not set(names).isdisjoint(ROUTE_COLUMNS)
 
         def work(part: slice) -> None:
-            solved = self.solve_records(*(values[part] for values in points), rays, with_routes)
+            solved = self.solve_records(east[part], north[part], up[part], rays, with_routes)
             found = self._columns(solved.links, names)
             for name in names:
                 results[name][part] = found[name]
@@ -130,7 +131,7 @@ class Solver:
                 self.engine,
                 solved,
                 efficient,
-                lambda *points: self._outdoors(*points, with_rays, with_routes),
+                partial(self._outdoors, with_rays=with_rays, with_routes=with_routes),
             )
         return solved
 

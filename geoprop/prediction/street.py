@@ -1,4 +1,4 @@
-"""The loss of the routes along streets, and its sum with the straight path's."""
+"""Adding the routes along streets to the straight path, and reporting the strongest."""
 
 import math
 from typing import NamedTuple
@@ -6,21 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import kernel
+from geoprop._jit import as_float, as_int, kernel
 from geoprop.columns import OUTSIDE_VALIDITY, CornerShape, Flag, Mechanism
 from geoprop.geometry.course import arrive
 from geoprop.geometry.ground import Ground, Point, foliage_depth
-from geoprop.geometry.plane import mix, norm, ramp
+from geoprop.geometry.plane import mix, ramp
 from geoprop.geometry.routes import RIVAL_M, Routes, allowance, choose_routes, street_point
 from geoprop.models import tables, validity
-from geoprop.models.kernels.basic import NEPERS_PER_DB, free_space, knife_edge, power_ratio, woodland
-from geoprop.models.kernels.residential import road_turn_excess
-from geoprop.models.kernels.streets import corner_shf, corner_uhf, first_turn_excess, second_turn_excess
+from geoprop.models.kernels.basic import NEPERS_PER_DB, power_ratio, woodland
 from geoprop.models.validity import outside
-from geoprop.prediction.direct import fresnel_v
-from geoprop.prediction.records import RESIDENTIAL, Radio, clear_loss, ranges_left
+from geoprop.prediction.records import Radio, ranges_left
+from geoprop.prediction.turns import lost_so_far, route_loss, street_level_weight
 
-_WIGGLE_DB_PER_DEG = 0.15
 _NEGLIGIBLE_DB = 28.0  # this far below the straight path, a route adds under 0.01 dB
 _FADE_DB = 20.0  # taken from a route as it nears the limit of cost or length, so that it ends without an edge
 _OF_THE_DIRECT_MODEL = int(OUTSIDE_VALIDITY)
@@ -48,7 +45,7 @@ def solve_streets(
 ) -> None:
     """Finish the links whose Station 1 is the site.
 
-    `least_db` is empty where routes are to be reported. Otherwise it remembers what each visit has lost by its
+    `least_db` is empty where routes are to be reported. Otherwise it holds what each visit has lost by its
     turns, which later ones only add to, and routes too weak to change the sum are not followed.
     """
     for index in range(len(links)):
@@ -59,7 +56,7 @@ def solve_streets(
         if has_routes(link) and link["triangle"] >= 0:
             count = choose_routes(
                 routes,
-                np.int64(link["triangle"]),
+                as_int(link["triangle"]),
                 link["route_x"] - site.x,
                 link["route_y"] - site.y,
                 candidates.choices,
@@ -69,7 +66,7 @@ def solve_streets(
             if len(least_db):
                 if np.isnan(least_db[number]):
                     candidates.courses[rank] = routes.courses[number]
-                    least_db[number] = _lost_so_far(radio, link, candidates.courses[rank])
+                    least_db[number] = lost_so_far(radio, link, candidates.courses[rank])
                 if (
                     least_db[number]
                     > link["rooftop_loss_db"] + link["vegetation_loss_db"] - link["los_db"] + _NEGLIGIBLE_DB
@@ -89,7 +86,7 @@ def solve_streets(
 
 @kernel
 def has_routes(link: np.void) -> bool:
-    """Routes know only of mapped buildings, and would cross land that stands for others as if it were open."""
+    """Routes know only mapped buildings, and would cross land use as if it were open."""
     return is_shaded(link) and link["flags"] & Flag.LAND_USE.value == 0
 
 
@@ -103,11 +100,11 @@ def join_paths(
     radio: Radio, link: np.void, rays: NDArray[np.void], index: int, candidates: Candidates, count: int
 ) -> None:
     """Add the powers of the straight path and of the routes. Together they never beat a clear path."""
-    bare_db, clear_db = np.float64(link["rooftop_loss_db"]), np.float64(link["los_db"])
+    bare_db, clear_db = as_float(link["rooftop_loss_db"]), as_float(link["los_db"])
     direct_db = bare_db + link["vegetation_loss_db"]
     # Powers are relative to the straight path's.
     total = bare = 0.0
-    best, distance = -1, np.float64(link["plan_m"])
+    best, distance = -1, as_float(link["plan_m"])
     for rank in range(count):
         course = candidates.courses[rank]
         cost = candidates.choices[rank]["cost"]
@@ -115,7 +112,7 @@ def join_paths(
         kept *= ramp((cost - distance) / allowance(distance), 1.0, 0.75)
         power = 0.0
         if kept > 0 and candidates.choices[rank]["visit"] >= 0:
-            route_db = _route_loss(radio, link, course) + link["hill_db"] + _FADE_DB * (1 - kept)
+            route_db = route_loss(radio, link, course) + link["hill_db"] + _FADE_DB * (1 - kept)
             power = kept * power_ratio(direct_db - route_db)
             bare += power
             if candidates.foliage[rank] > 0:
@@ -151,7 +148,7 @@ def join_paths(
 
 @kernel
 def _spread(link: np.void, excess_db: float) -> float:
-    """The location variability of the site-general models, passing from LoS to NLoS with the shadow's depth."""
+    """The location variability of the site-general models, from LoS to NLoS as the shadow deepens."""
     if link["h1"] > link["district_height"]:
         clear, shaded = tables.ABOVE_ROOFS_LOS, tables.ABOVE_ROOFS_HIGH_RISE
     else:
@@ -163,7 +160,7 @@ def _spread(link: np.void, excess_db: float) -> float:
 @kernel
 def _aim(ray: np.void, link: np.void, course: np.void, power: float) -> None:
     """A route comes down to street level by its first turn."""
-    drop = np.float64(-link["rise"] if link["reversed"] else link["rise"])
+    drop = as_float(-link["rise"] if link["reversed"] else link["rise"])
     first = course["first"]
     out = (
         course["start_dx"],
@@ -179,126 +176,8 @@ def _aim(ray: np.void, link: np.void, course: np.void, power: float) -> None:
 
 
 @kernel
-def street_level_weight(radio: Radio, link: np.void) -> float:
-    """The weight of section 4.3.2, for antennas up to 4 m, against the corner models of section 4.1.3."""
-    limit = validity.TURNS.frequency_ghz.high
-    return ramp(np.float64(link["h1"]), 5.5, 4.0) * ramp(radio.frequency_ghz, 1.5 * limit, 1.25 * limit)
-
-
-@kernel
-def _first_turn(
-    radio: Radio, link: np.void, course: np.void, x1: float, angle: float, clear_db: float
-) -> float:
-    """What a first turn adds to the loss of a clear path of the route's length."""
-    frequency, x2 = radio.frequency_ghz, max(course["along"] - x1, 0.0)
-    low, excess_db = street_level_weight(radio, link), 0.0
-    sharpness = min(angle / 90, 1.0)  # These two models know only right angles.
-    if low > 0:
-        excess_db += low * sharpness * first_turn_excess(frequency, x1, x2)
-    if low < 1:
-        first = course["first"]
-        w1, w2 = np.float64(course["w1"] / first["weight"]), np.float64(course["w2"] / first["weight"])
-        if frequency <= validity.CORNER_UHF.frequency_ghz.high:
-            inner = max(180 - angle, validity.CORNER_UHF.angle_deg.low)
-            corner_db = corner_uhf(frequency, x1, x2, w1, w2, inner) + radio.air_db_per_km * (x1 + x2) / 1000
-            excess_db += (1 - low) * max(corner_db - clear_db, 0.0)
-        else:
-            x1 = max(x1, validity.CORNER_SHF.x1_m.low)
-            lead_db = clear_loss(radio, link, x1) + radio.air_db_per_km * x2 / 1000
-            houses, chamfer = (
-                radio.environment == RESIDENTIAL,
-                np.float64(course["chamfered"] / first["weight"]),
-            )
-            corner_db = corner_shf(frequency, x1, x2, w1, lead_db, houses, False)
-            if chamfer > 0:
-                corner_db = mix(corner_db, corner_shf(frequency, x1, x2, w1, lead_db, houses, True), chamfer)
-            excess_db += (1 - low) * sharpness * max(corner_db - clear_db, 0.0)
-    return excess_db
-
-
-@kernel
-def _later_turn(radio: Radio, before_m: float, after_m: float) -> float:
-    """Equation (69) over (65). Above its measurements a turn loses 10 dB a decade more, as diffraction does."""
-    excess_db = second_turn_excess(radio.frequency_ghz, 0.0, max(before_m, 0.0), max(after_m, 0.0))
-    beyond = radio.frequency_ghz / validity.TURNS.frequency_ghz.high
-    return excess_db + (10 * math.log10(beyond) * ramp(after_m, 0.0, 30.0) if beyond > 1 else 0.0)
-
-
-@kernel
-def _urban_turns(radio: Radio, link: np.void, course: np.void, clear_db: float) -> float:
-    first, second, rest, along = (
-        course["first"],
-        course["second"],
-        course["rest"],
-        np.float64(course["along"]),
-    )
-    if first["weight"] <= 0:
-        return 0.0
-    at, angle = np.float64(first["at"] / first["weight"]), np.float64(first["angle"] / first["weight"])
-    excess_db = first["weight"] * _first_turn(radio, link, course, at, angle, clear_db)
-    if second["weight"] <= 0:
-        return excess_db
-    at = np.float64(second["at"] / second["weight"])
-    strength = min(second["angle"] / 90.0, second["weight"])
-    later_db = strength * _later_turn(radio, at, along - at)
-    if rest["weight"] > 0:
-        more, rest_at = min(rest["angle"] / 90.0, rest["weight"]), np.float64(rest["at"] / rest["weight"])
-        later_db += more * _later_turn(radio, rest_at, along - rest_at)
-        strength += more
-    # A gentle first turn must not make the sharp one after it cheap.
-    spare = min(1 - min(angle / 90, 1.0), strength)
-    if spare > 0.02:
-        later_db += (
-            ramp(spare, 0.02, 0.1)
-            * spare
-            * max(_first_turn(radio, link, course, at, 90.0, clear_db) - later_db / strength, 0.0)
-        )
-    return excess_db + later_db
-
-
-@kernel
-def _lost_so_far(radio: Radio, link: np.void, course: np.void) -> float:
-    """The excess loss of a route that ends at the corner it has reached."""
-    arrive(course, np.float64(course["x"] + course["dx"]), np.float64(course["y"] + course["dy"]))
-    turns_db = _urban_turns(radio, link, course, clear_loss(radio, link, np.float64(course["along"])))
-    return _WIGGLE_DB_PER_DEG * course["wiggle"] + (1 - link["houses"]) * turns_db
-
-
-@kernel
-def _road_turn(radio: Radio, turn: np.void, along: float) -> float:
-    if turn["weight"] <= 0:
-        return 0.0
-    at, angle = np.float64(turn["at"] / turn["weight"]), np.float64(turn["angle"] / turn["weight"])
-    return turn["weight"] * road_turn_excess(radio.frequency_ghz, angle, at, max(along - at, 0.0))
-
-
-@kernel
-def _route_loss(radio: Radio, link: np.void, course: np.void) -> float:
-    along, taut, straight = (
-        np.float64(course["along"]),
-        np.float64(course["length"]),
-        np.float64(link["distance_m"]),
-    )
-    length = norm(mix(taut, along, np.float64(course["first"]["weight"])), np.float64(link["rise"]))
-    clear_db, houses = clear_loss(radio, link, length), np.float64(link["houses"])
-    excess_db = _WIGGLE_DB_PER_DEG * course["wiggle"]
-    if houses < 1:
-        excess_db += (1 - houses) * _urban_turns(radio, link, course, clear_db)
-    if houses > 0:
-        turns_db = _road_turn(radio, course["first"], along) + _road_turn(radio, course["second"], along)
-        turns_db += _road_turn(radio, course["rest"], along)
-        road_db = free_space(radio.frequency_ghz, straight) + radio.air_db_per_km * length / 1000 + turns_db
-        excess_db += houses * max(road_db - clear_db, 0.0)
-    if course["exposed"] > 0:  # With no facade opposite, nothing reflects into the shadow.
-        v = fresnel_v(radio, max(norm(taut, np.float64(link["rise"])) - straight, 0.0))
-        edge_db = knife_edge(v) * min(v, 1.0)
-        excess_db += course["exposed"] / course["turning"] * max(edge_db - excess_db, 0.0)
-    return clear_db + excess_db
-
-
-@kernel
 def _report_route(radio: Radio, link: np.void, course: np.void, strongest: bool) -> None:
-    first, second, along = course["first"], course["second"], np.float64(course["along"])
+    first, second, along = course["first"], course["second"], as_float(course["along"])
     turns = math.floor(first["weight"] + second["weight"] + course["rest"]["weight"] + 0.5)
     link["turns"], link["x1_m"] = turns, along
     if turns >= 1:
@@ -313,7 +192,7 @@ def _report_route(radio: Radio, link: np.void, course: np.void, strongest: bool)
         link["x2_m"], link["x3_m"] = at - link["x1_m"], along - at
     if not strongest:
         return
-    mechanism, valid, angle = Mechanism.CORNER, validity.TURNS, np.float64(link["corner_angle_deg"])
+    mechanism, valid, angle = Mechanism.CORNER, validity.TURNS, as_float(link["corner_angle_deg"])
     if link["houses"] >= 0.5:
         mechanism, valid, angle = Mechanism.RESIDENTIAL, validity.RESIDENTIAL, 180 - angle
     elif turns >= 2:
@@ -324,8 +203,8 @@ def _report_route(radio: Radio, link: np.void, course: np.void, strongest: bool)
     link["mechanism"] = mechanism.value
     link["flags"] = (
         link["flags"] & ~_OF_THE_DIRECT_MODEL
-        | ranges_left(valid, radio, link, along, np.float64(link["w2_m"]))
-        | Flag.DISTANCE_RANGE.value * outside(valid.x1_m, np.float64(link["x1_m"]))
+        | ranges_left(valid, radio, link, along, as_float(link["w2_m"]))
+        | Flag.DISTANCE_RANGE.value * outside(valid.x1_m, as_float(link["x1_m"]))
         | Flag.ANGLE_RANGE.value * outside(valid.angle_deg, angle)
         | Flag.MANY_TURNS.value * (turns > 2)
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import kernel
+from geoprop._jit import as_float, as_int, kernel
 from geoprop.columns import Flag
 from geoprop.geometry.corners import LEFT, Corners
 from geoprop.geometry.course import arrive, round_corner, travel
@@ -41,7 +41,7 @@ def solve_uphill(
         if link["flags"] & Flag.INDOOR.value or not link["reversed"]:
             continue
         top = Point(link["x"], link["y"], site.z + link["rise"])
-        spot = Spot(link["route_x"], link["route_y"], np.int64(link["triangle"]))
+        spot = Spot(link["route_x"], link["route_y"], as_int(link["triangle"]))
         count = _choose(backdrop, top, spot, candidates.choices) if has_routes(link) else 0
         x, y = top.x - site.x, top.y - site.y
         for rank in range(count):
@@ -52,8 +52,8 @@ def solve_uphill(
             while number >= 0:
                 visit = visits[number]
                 travel(course, visit["x"] - x, visit["y"] - y)
-                round_corner(course, backdrop.corners, np.int64(visit["corner"]), 1 - visit["hand"])
-                number = np.int64(visit["parent"])
+                round_corner(course, backdrop.corners, as_int(visit["corner"]), 1 - visit["hand"])
+                number = as_int(visit["parent"])
             arrive(course, -x, -y)
         join_paths(radio, link, rays, index, candidates, count)
 
@@ -71,10 +71,10 @@ def _choose(backdrop: Backdrop, top: Point, spot: Spot, choices: NDArray[np.void
             top.y - site.y - visit["y"],
             1.0 if visit["hand"] == LEFT else -1.0,
         )
-        if sign * cross(np.float64(visit["dx"]), np.float64(visit["dy"]), dx, dy) < 0:
+        if sign * cross(as_float(visit["dx"]), as_float(visit["dy"]), dx, dy) < 0:
             continue
         flank = backdrop.corners.flanks[visit["corner"], visit["hand"]]
-        if sign * cross(dx, dy, np.float64(flank["wall_x"]), np.float64(flank["wall_y"])) < 0:
+        if sign * cross(dx, dy, as_float(flank["wall_x"]), as_float(flank["wall_y"])) < 0:
             continue
         cost = cost_to(visit, dx, dy)
         if cost >= ceiling:
@@ -84,7 +84,7 @@ def _choose(backdrop: Backdrop, top: Point, spot: Spot, choices: NDArray[np.void
         if (spot.triangle >= 0 and _along_ground(backdrop.mesh, spot, corner)) or _over_roofs(
             backdrop.prisms, Point(corner.x + aside * dy, corner.y - aside * dx, corner.z), top
         ):
-            count = offer(choices, count, cost, number, np.int64(visit["key"]))
+            count = offer(choices, count, cost, number, as_int(visit["key"]))
             ceiling = min(ceiling, choices[0]["cost"] + RIVAL_M)
     return count
 
@@ -98,7 +98,7 @@ def _along_ground(mesh: Mesh, spot: Spot, corner: Point) -> bool:
 
 @kernel
 def _over_roofs(prisms: Prisms, start: Point, end: Point) -> bool:
-    """Whether a ray passes over some roof and clears every wall. It steps through the grid from its low end."""
+    """Whether a ray passes over some roof and clears every wall. It walks the grid from its low end."""
     dx, dy = end.x - start.x, end.y - start.y
     column, row = (start.x - prisms.west) / prisms.cell_m, (start.y - prisms.south) / prisms.cell_m
     step_x, step_y = abs(prisms.cell_m / dx), abs(prisms.cell_m / dy)
