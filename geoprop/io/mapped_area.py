@@ -8,12 +8,16 @@ from numpy.typing import NDArray
 
 _CELL_M = 40.0
 _GAP_M = 800.0  # the widest river or park that counts as surveyed
-_MARGIN_M = 30.0
+_MARGIN_M = 40.0
+_BLOCK_M = 200.0  # over which the built share is taken
+_SPARSE_SHARE = 0.3
+_FREE_PATH_M = 20.0  # over the built share: about how far one walks between buildings
+_WIDEST_MARGIN_M = 250.0
 INFLUENCE_M = _GAP_M + 2 * (_CELL_M + _MARGIN_M)  # no footprint shapes the outline farther away than this
 
 
 def mapped_area(footprints: NDArray[Any]) -> shapely.Geometry:
-    """The footprints, the gaps between them, and a street's width around.
+    """The footprints, the gaps between them, and a margin that is wider where they are sparse.
 
     This is the alpha shape of the cells of a fixed lattice that hold a vertex. Every step is local, so a
     window of a file gets the same outline as the whole.
@@ -29,7 +33,26 @@ def mapped_area(footprints: NDArray[Any]) -> shapely.Geometry:
     # The extra millimetre keeps rounding from deciding for circles that fit the lattice exactly.
     core = shapely.coverage_union_all(triangles[circumdiameter < _GAP_M + 1e-3])
     core = shapely.union_all([shapely.make_valid(core), *large])
-    return shapely.simplify(shapely.buffer(shapely.simplify(core, 0), _MARGIN_M, quad_segs=1), 1e-6)
+    outline = shapely.buffer(shapely.simplify(core, 0), _MARGIN_M, quad_segs=1)
+    margins = _sparse_margins(footprints[shapely.length(footprints) <= _GAP_M])
+    shapely.prepare(outline)
+    return shapely.simplify(shapely.union_all([outline, *margins[~shapely.covers(outline, margins)]]), 1e-6)
+
+
+def _sparse_margins(footprints: NDArray[Any]) -> NDArray[Any]:
+    """Beyond a dense town's last wall the data have stopped; beside a lone building the ground is open."""
+    centres = shapely.bounds(footprints).reshape(-1, 2, 2).mean(axis=1)
+    blocks, block = np.unique(_pack(np.floor(centres / _BLOCK_M).astype(np.int64)), return_inverse=True)
+    shares = np.bincount(block, shapely.area(footprints)) / _BLOCK_M**2
+    around = blocks[:, None] + _pack(np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)]))
+    found = np.minimum(np.searchsorted(blocks, around), len(blocks) - 1)
+    densest = np.where(blocks[found] == around, shares[found], 0).max(axis=1)
+    chosen = np.flatnonzero(densest[block] < _SPARSE_SHARE)
+    chosen = chosen[np.argsort(block[chosen])]
+    sparse, groups = np.unique(block[chosen], return_inverse=True)
+    hulls = shapely.convex_hull(shapely.geometrycollections(footprints[chosen], indices=groups))
+    margins_m = _CELL_M + _FREE_PATH_M / np.maximum(densest[sparse], 1e-9)
+    return shapely.buffer(hulls, np.minimum(margins_m, _WIDEST_MARGIN_M), quad_segs=2)
 
 
 def _pack(cells: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -158,8 +158,15 @@ def test_mapped_area_of_a_handful_of_buildings():
     shapes = [shapely.box(0, 0, 20, 20), shapely.box(300, 0, 320, 20), shapely.box(3000, 0, 4500, 1500)]
     city = read(footprints(shapes, 10))
     assert all(mapped(city, (160, 10), (-20, 10), (3750, 750), (3750, -20)))
-    assert not any(mapped(city, (1500, 10), (160, 200)))
+    assert not any(mapped(city, (1500, 10), (160, 300)))
     assert "1 polygon of over 50 hectares" in said(city)
+
+
+def test_the_margin_widens_as_the_buildings_thin_out():
+    lone = read(footprints([shapely.box(0, 0, 20, 20)], 10))
+    assert mapped(lone, (-240, 10), (-260, 10)) == [True, False]
+    campus = read(footprints(blocks(size=40, street=60), 10))  # 16 % built, with its last wall at 370
+    assert mapped(campus, (520, 50), (550, 50)) == [True, False]
 
 
 def test_land_use_without_buildings(tmp_path):
