@@ -63,7 +63,8 @@ def missed(window: Window, source_crs: pyproj.CRS, extent: Bounds, name: str) ->
     first, second, digits = ("lon", "lat", 5) if window.lonlat else ("x", "y", 0)
     place = f"{first} {(west + east) / 2:.{digits}f}, {second} {(south + north) / 2:.{digits}f}"
     swapped = window._replace(bounds=(south, west, north, east))
-    near = grow(extent, max(extent[2] - extent[0], extent[3] - extent[1]) / 2)
+    about_a_km = 0.01 if source_crs.is_geographic else 1000
+    near = grow(extent, max(extent[2] - extent[0], extent[3] - extent[1], 2 * about_a_km) / 2)
     cure = "Check the position, and the file's CRS."
     if not meets(window.in_source(source_crs), near):
         if meets(swapped.in_source(source_crs), near):

@@ -85,6 +85,11 @@ def test_a_window_that_misses_says_where_the_data_are(x, y, lonlat, hint):
         read(NANTES, window=Window((x, y, x, y), lonlat, 1000))
 
 
+def test_a_swap_is_noticed_beside_a_lone_building():
+    with pytest.raises(InputError, match="look swapped"):
+        read(row(1, height=5), window=Window.around(*place(-100, 0)[::-1], lonlat=False, margin_m=300))
+
+
 def test_a_window_in_a_gap_of_the_data():
     frame = footprints([shapely.box(0, 0, 10, 10), shapely.box(5000, 0, 5010, 10)], 5)
     with pytest.raises(InputError, match="outside the data"):
