@@ -108,8 +108,8 @@ class Trace:
     def __init__(
         self, city: City, sites: Any, receivers: Any, metis: MetisSettings | None, settings: dict[str, Any]
     ) -> None:
-        chosen = Settings.from_keywords(settings)
-        if unused := sorted(settings.keys() - {"model", "rx_height_m", "rain_mm_h"}):
+        chosen = Settings.from_keywords(settings | {"model": "metis"})
+        if unused := sorted(settings.keys() - {"model", "rx_height_m", "rain_mm_h", "diffraction"}):
             raise InputError(f"Traced paths do not depend on {', '.join(unused)}. Leave that out.")
         if not (metis is None or isinstance(metis, MetisSettings)):
             raise InputError(f"metis is {metis!r:.60}. Give a geoprop.channel.metis.Settings(...).")
@@ -121,7 +121,10 @@ class Trace:
         self.city, self.placed, self.metis = city, placed[0], metis or MetisSettings()
         if "rain_mm_h" in settings:
             self.metis = replace(self.metis, rain_mm_h=chosen.options.rain_mm_h)
-        self.table, self.x, self.y = locate_receivers(chosen.network(city, placed, ["flags"]), receivers)
+        if chosen.options.diffraction:
+            self.metis = replace(self.metis, diffraction=chosen.options.diffraction)
+        # With no layers, it leaves the warning about Berg's recursion to `_warn`, which counts the links.
+        self.table, self.x, self.y = locate_receivers(chosen.network(city, placed, []), receivers)
         self.height_m = self.table["height_m"].to_numpy(float)
         self.z = self._ground(self.x, self.y) + self.height_m
         self.rise_m = self._ground(self.placed.x, self.placed.y) + self.placed.site.height_m - self.z

@@ -245,3 +245,10 @@ def test_the_command_refuses_mistakes_and_writes_nothing(run, tmp_path, words, m
     assert result.exit_code in (1, 2)
     assert message in result.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["rx.csv", "town.gpkg"]
+
+
+@pytest.mark.parametrize(("diffraction", "warned"), [(None, 1), ("utd", 0)])
+def test_berg_is_warned_of_once_and_only_when_it_is_used(diffraction, warned):
+    with pytest.warns(geoprop.GeopropWarning) as caught:
+        geoprop.channel_links(prisms(TOWN, 8), SITE, RECEIVERS, model="metis", diffraction=diffraction)
+    assert sum("Berg" in str(warning.message) for warning in caught) == warned
