@@ -14,6 +14,7 @@ from geoprop.prediction.reasons import Reasons, turns_of
 _LEAST_DB = 0.05  # less would print as 0.0
 _LEAST_BEND_DEG = 10.0
 _SHOWN_ELSEWHERE = ("loss_db", "power_dbm", "mechanism", "flags", "best_server", "entry_loss_db")
+_ROWS = (Mechanism.ROOFTOP_URBAN, Mechanism.ROOFTOP_SUBURBAN)
 _MODEL_SECTIONS = {"blended": "ours", "metis": "METIS"}
 
 
@@ -100,11 +101,11 @@ def _heading(reasons: Reasons) -> list[str]:
     if count > 1:
         lines.append(f"It is the best server of {count:,} sites.")
     meaning = MECHANISM_SOURCES[Mechanism[columns["mechanism"].upper()]].meaning
-    return [
-        *lines,
-        f"Loss {columns['loss_db']:.1f} dB, power {columns['power_dbm']:.1f} dBm.",
-        f"Strongest mechanism: {columns['mechanism']}, {meaning}.",
-    ]
+    lines.append(f"Loss {columns['loss_db']:.1f} dB, power {columns['power_dbm']:.1f} dBm.")
+    lines.append(f"Strongest mechanism: {columns['mechanism']}, {meaning}.")
+    if columns["mechanism"] == "scattering" and reasons.network.options.model == "p1411":
+        lines.append("Among free-standing buildings, it brings more power than the path over the roofs.")
+    return lines
 
 
 def _row(label: str, section: str, value_db: float, remark: str = "", sign: str = "") -> str:
@@ -118,8 +119,10 @@ def _losses(reasons: Reasons) -> list[str]:
     lines = [f"{title:<26}{'P.1411 section':<16}{'loss':>7}"]
     lines.append(_row("Straight path", "", straight.loss_db, f"{straight.share_percent:.0f} % of the power"))
     for term in straight.parts:
-        remark = f"weight {term.weight:.2f}" if len(straight.parts) > 1 else ""
-        lines.append(_row(f"  {term.mechanism}", term.section, term.loss_db, remark))
+        remarks = [f"weight {term.weight:.2f}"] * (len(straight.parts) > 1)
+        if term.mechanism == "scattering":
+            remarks.append("its mean, plus a reflection")
+        lines.append(_row(f"  {term.mechanism}", term.section, term.loss_db, "; ".join(remarks)))
     foliage_db = straight.loss_db - max(
         sum(term.loss_db * term.weight for term in straight.parts), link["los_db"]
     )
@@ -179,7 +182,7 @@ def _parameters(reasons: Reasons) -> list[str]:
         if not empty and name not in _SHOWN_ELSEWHERE:
             meaning = "Line of sight" if name == "los" else describe(name, ()).meaning
             lines.append(f"  {name:<22}{_value(name, value):>10}  {meaning}")
-    if link["urban_weight"] + link["suburban_weight"] > 0:
+    if any(part.mechanism in _ROWS for part in reasons.account.parts):
         width_m, angle_deg = link["model_width"], link["model_angle"]
         measured = [reasons.columns[name] for name in ("street_width_m", "street_angle_deg")]
         if not np.allclose([width_m, angle_deg], measured, atol=0.05):

@@ -185,3 +185,11 @@ def test_command(tmp_path, monkeypatch):
     assert ".png, .pdf, .svg" in run("--rx-xy 500000,5200050 -o link.tif").stderr
     assert "exactly one of --rx" in run("").stderr
     assert "swapped" in run("--rx 46.95,3").stderr
+
+
+def test_scattering_is_shown_in_place_of_the_rooftop_models():
+    campus = prisms(blocks(size=40, street=60), 20.0)
+    explanation = geoprop.explain(campus, site(-310, -280, 30), **at(125, -75))
+    assert explanation.link["mechanism"] == "scattering"
+    assert printed(explanation, "scattering") == pytest.approx(explanation.link["rooftop_loss_db"], abs=0.06)
+    assert "free-standing" in str(explanation) and "rooftop models" not in str(explanation)
