@@ -216,6 +216,8 @@ def summarise(tally: Tally, figures: dict[str, Any]) -> Summary:
     """The figures with the run's settings. Warns of what the values alone would hide."""
     plan = tally.plan
     warn_about_flags(tally.flags, "cells")
+    if "morphology" in figures and plan.network.city.buildings.empty:  # Land use alone has no classes.
+        figures = figures | {"morphology": {}}
     extent = {"radius_m": plan.radius_m if plan.radius_m < math.inf else None, "resolution_m": plan.cell_m}
     extent_in_crs = {"crs": plan.grid.crs.to_string(), "bounds": list(plan.grid.bounds())}
     settings = extent | extent_in_crs | record(plan.network)

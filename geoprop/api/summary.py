@@ -27,9 +27,7 @@ class Summary(dict[str, Any]):
         if self["indoor_covered_percent"] is not None:
             lines[0] += f", {_percent(self['indoor_covered_percent'])} of {_km2(self['indoor_km2'])} indoors"
         if self["outside_data_percent"]:
-            lines.append(
-                f"Covered where buildings are mapped: {_percent(self['covered_inside_data_percent'])}"
-            )
+            lines.append(f"Covered inside the mapped area: {_percent(self['covered_inside_data_percent'])}")
         if len(self["sites"]) > 1:
             largest = sorted(self["sites"], key=lambda name: -self["sites"][name]["outdoor_km2"])[
                 :_LISTED_SITES
@@ -39,7 +37,9 @@ class Summary(dict[str, Any]):
             )
             if len(self["sites"]) > _LISTED_SITES:
                 lines.append(f"  and {len(self['sites']) - _LISTED_SITES:,} that serve less")
-        return [*lines, *_table("Morphology", self["morphology"]), ""]
+        if self["morphology"]:
+            lines += _table("Morphology", self["morphology"])
+        return [*lines, ""]
 
     def _sharing(self) -> list[str]:
         level = f"the permitted {self['permitted_dbm']:g} dBm"

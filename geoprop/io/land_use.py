@@ -107,10 +107,13 @@ def read_land_use(source: Any, city: Footprints, notes: list[str], classes: Any 
         shapes = zip(frame.geometry.to_numpy()[order], order.tolist(), strict=True)
         index = rasterio.features.rasterize(shapes, grid.shape, -1, transform=grid.transform, dtype="int32")
     index = index.reshape(grid.shape)
-    wanted = np.ones(grid.shape, bool)
+    unmapped = rasterio.features.geometry_mask([city.mapped_area], grid.shape, grid.transform)
     if len(city.buildings):  # Where they are mapped, they alone obstruct.
-        wanted = rasterio.features.geometry_mask([city.mapped_area], grid.shape, grid.transform)
-    if (unclassed := np.mean(wanted & (index < 0))) >= 0.01:
+        wanted, unclassed = unmapped, np.mean(unmapped & (index < 0))
+    else:  # The mapped area is that of the classes, and cells beyond it are flagged.
+        wanted = np.ones(grid.shape, bool)
+        unclassed = np.sum(~unmapped & (index < 0)) / max(np.sum(~unmapped), 1)
+    if unclassed >= 0.01:
         notes.append(f"{name} gives no class to {unclassed:.0%} of the area, which was taken as open ground.")
     values = np.vstack([table, CLASSES["open"]])[np.where(wanted, index, -1)]
     return LandUse(as_field(values[..., 0], grid), as_field(values[..., 1], grid))

@@ -11,7 +11,7 @@ import shapely
 import geoprop
 from geoprop.columns import COLUMNS, Flag
 from geoprop.prediction import network, tiling
-from tests.cities import NANTES, ORIGIN, UTM, place
+from tests.cities import NANTES, ORIGIN, UTM, footprints, place
 from tests.networks import grid_city, open_city, read_band, site, three_sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoprop.ValidityWarning")
@@ -252,3 +252,11 @@ def test_a_map_too_large_for_memory_points_to_streaming(monkeypatch):
     monkeypatch.setattr("geoprop.api.coverage._memory_bytes", lambda: 1e9)
     with pytest.raises(geoprop.InputError, match=r"too large for this machine's memory.*write_coverage"):
         geoprop.coverage(grid_city(), site(), resolution_m=0.2)
+
+
+def test_land_use_alone_is_mapped_ground_without_morphology_classes():
+    zones = footprints([shapely.box(-200, -200, 200, 200)], 0).assign(land_use="urban")
+    city = geoprop.read_city(None, land_use=zones, window=geoprop.Window(ORIGIN * 2, False, 900))
+    summary = geoprop.coverage(city, site(), radius_m=150, resolution_m=10).summary
+    assert (city.notes, summary["outside_data_percent"], summary["morphology"]) == ((), 0, {})
+    assert "Morphology" not in str(summary)
