@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrow, Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from geoprop._files import PathLike, atomic_output
@@ -120,7 +121,7 @@ def draw_city(ax: Axes, city: City, bounds: Bounds, filled: bool = True) -> None
         draw_polygons(ax, unmapped, facecolor="none", edgecolor="#00000055", linewidth=0.6, hatch="//")
         _note(ax, 0.985, "hatched: no building data", "right")
     ax.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[], aspect="equal")
-    _draw_scale_bar(ax, east - west)
+    _draw_scale_bar(ax)
 
 
 def draw_polygons(ax: Axes, geometries: Any, **style: Any) -> None:
@@ -189,14 +190,22 @@ def _draw_key(ax: Axes, classes: Sequence[palettes.Swatch]) -> None:
             text.set_parse_math(False)
 
 
-def _draw_scale_bar(ax: Axes, width_m: float) -> None:
-    decade = 10 ** math.floor(math.log10(width_m / 5))
-    length_m = max(size * decade for size in (1, 2, 5) if size * decade <= width_m / 4.999)
+def _draw_scale_bar(ax: Axes) -> None:
     line = {"color": palettes.OUTLINE, "linewidth": 3, "solid_capstyle": "butt", "zorder": 4}
     halo = [withStroke(linewidth=5, foreground="white")]
-    ax.plot([0.02, 0.02 + length_m / width_m], [0.018] * 2, transform=ax.transAxes, path_effects=halo, **line)  # type: ignore[arg-type]
-    _note(ax, 0.02, f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m", "left")
+    (bar,) = ax.plot([0, 0], [0.018] * 2, transform=ax.transAxes, path_effects=halo, **line)  # type: ignore[arg-type]
+    label = _note(ax, 0.02, "", "left")
+
+    def fit(ax: Axes) -> None:
+        width_m = abs(np.diff(ax.get_xlim()).item())
+        decade = 10 ** math.floor(math.log10(width_m / 4.999))
+        length_m = max(size * decade for size in (1, 2, 5) if size * decade <= width_m / 4.999)
+        bar.set_xdata([0.02, 0.02 + length_m / width_m])
+        label.set_text(f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m")
+
+    fit(ax)
+    ax.callbacks.connect("xlim_changed", fit)  # It must stay true when the user zooms.
 
 
-def _note(ax: Axes, x: float, text: str, side: str) -> None:
-    ax.text(x, 0.03, text, transform=ax.transAxes, ha=side, fontsize=9, path_effects=_HALO, zorder=4)
+def _note(ax: Axes, x: float, text: str, side: str) -> Text:
+    return ax.text(x, 0.03, text, transform=ax.transAxes, ha=side, fontsize=9, path_effects=_HALO, zorder=4)

@@ -68,3 +68,14 @@ def test_every_kind_of_layer_plots_and_a_notebook_gets_a_picture():
         assert len(np.unique(ax.images[0].get_array().reshape(-1, 4), axis=0)) > 1
         assert ax.get_legend() or ax.child_axes
     assert imread(io.BytesIO(result._repr_png_())).std() > 0.05
+
+
+@pytest.mark.parametrize(("width_m", "length_m", "label"), [(800, 100, "100 m"), (12_000, 2000, "2 km")])
+def test_the_scale_bar_follows_a_zoom(width_m, length_m, label):
+    bounds = (*place(-200, -200), *place(200, 200))
+    ax = maps.new_map(bounds)
+    maps.draw_city(ax, grid_city(), bounds)
+    assert ax.texts[-1].get_text() == "50 m"
+    ax.set_xlim(bounds[0], bounds[0] + width_m)
+    assert ax.texts[-1].get_text() == label
+    assert np.ptp(ax.lines[-1].get_xdata()) * width_m == pytest.approx(length_m)
