@@ -81,9 +81,7 @@ def munich(arguments: argparse.Namespace, scratch: Path) -> None:
         print(
             f"Munich, Sionna RT: {theirs:.2f} s, {found['filled'] / found['cells']:.1%} of all cells filled"
         )
-        print(
-            f"  {found['cells']:,} cells to geoprop's {result['flags'].size:,}; speed-up {theirs / seconds:.1f}"
-        )
+        print(f"  {found['cells']:,} cells against {result['flags'].size:,}; speed-up {theirs / seconds:.1f}")
 
 
 def one_command(arguments: argparse.Namespace, scratch: Path) -> None:

@@ -42,7 +42,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A kernel that is copied into its callers, since passing tuples of arrays would cost more than its work."""
+    """A kernel that is copied into its callers: passing tuples of arrays would cost more than its work."""
     return _compile(function, _nrt=False, forceinline=True)
 
 

@@ -24,7 +24,7 @@ def path_morphology(
     height_m, density = measure_corridors(cover, segments)
     if (added := np.nan_to_num(clutter_share) * _CLUTTER_PERCENT).any():
         volume = np.nan_to_num(height_m) * density + np.nan_to_num(clutter_m) * added
-        density += added
+        density[:] = density + added
         height_m[:] = np.where(added > 0, volume / np.maximum(density, 1e-9), height_m).round(2)
     codes = np.empty(len(segments), np.uint8)
     _classify(np.nan_to_num(height_m), density, codes)

@@ -112,7 +112,8 @@ def warn_about_flags(counts: Counter[int], things: str) -> None:
     if outside := _flagged(counts, Flag.OUTSIDE_DATA):
         warnings.warn(
             f"{outside:,} of {total:,} {things}, or their site, lie outside the mapped area "
-            "(flag outside_data). No buildings are known there, so their loss is probably too low. Give data for a larger area.",
+            "(flag outside_data). No buildings are known there, so their loss is probably too low. "
+            " Give data for a larger area.",
             DataWarning,
             stacklevel=4,
         )

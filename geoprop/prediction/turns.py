@@ -42,7 +42,8 @@ def _first_turn(
             excess_db += (1 - low) * max(corner_db - clear_db, 0.0)
         else:
             x1 = max(x1, validity.CORNER_SHF.x1_m.low)
-            lead_db = clear_loss(radio, link, x1) + radio.air_db_per_km * x2 / 1000
+            slant = norm(x1, as_float(link["h1"] - link["h2"]))
+            lead_db = clear_loss(radio, link, slant) + radio.air_db_per_km * x2 / 1000
             houses, chamfer = (
                 radio.environment == RESIDENTIAL,
                 as_float(course["chamfered"] / first["weight"]),
