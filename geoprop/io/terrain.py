@@ -31,6 +31,7 @@ WIDEST_BUILDING_M = 160.0  # what is wider than this both ways passes for ground
 _FINEST_M = 2.0
 _COARSEST_M = 30.0
 _BETWEEN_BUILDINGS_M = 5.0
+_ALIGNED_M = 64 * _BETWEEN_BUILDINGS_M  # so that `fill_holes` pairs the same cells in any window
 _SMOOTHING_SWEEPS = 12
 
 
@@ -66,7 +67,8 @@ def terrain_from_buildings(city: Footprints) -> Field:
     if known.empty:
         raise InputError("No building here has a ground elevation. Check --ground-column, or give --terrain.")
     near = grow(tuple(known.total_bounds), 100)
-    west, south, east, north = np.clip(near, surroundings(city)[:2] * 2, surroundings(city)[2:] * 2)
+    steps = np.clip(near, surroundings(city)[:2] * 2, surroundings(city)[2:] * 2) / _ALIGNED_M
+    west, south, east, north = np.concatenate([np.floor(steps[:2]), np.ceil(steps[2:])]) * _ALIGNED_M
     grid = lattice((west, south, east, north), _BETWEEN_BUILDINGS_M, known.crs)
     # The points are for buildings that hold no cell's centre.
     shapes = np.concatenate([known.geometry.representative_point().to_numpy(), known.geometry.to_numpy()])

@@ -49,6 +49,17 @@ def test_a_window_is_a_part_of_the_whole(tmp_path, name, crs):
         assert_same_inside(part, whole, centre.buffer(500, cap_style="square"))
 
 
+def test_terrain_from_a_ground_column_does_not_depend_on_the_window():
+    lon, lat = -1.558, 47.215
+    whole, part = (
+        read(NANTES, ground_column="ground_elevation", window=window)
+        for window in (None, Window((lon, lat, lon, lat), margin_m=710))
+    )
+    centre = gpd.GeoSeries([shapely.Point(lon, lat)], crs=4326).to_crs(whole.crs)[0]
+    x, y = (np.random.default_rng(0).uniform(-300, 300, (1000, 2)) + centre.coords).T
+    assert part.terrain.at(x, y) == pytest.approx(whole.terrain.at(x, y), abs=2e-3)
+
+
 def test_the_zone_is_that_of_the_whole_file():
     # Zones 31 and 32 meet at 6 degrees east.
     squares = [shapely.box(lon, 47, lon + 2e-4, 47.0002) for lon in (5.9, 6.01)]
