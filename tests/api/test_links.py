@@ -60,7 +60,7 @@ def test_indoor_receivers_are_empty_unless_asked_for():
 
 
 def test_receivers_outside_the_data_are_flagged_and_absurd_ones_refused():
-    with pytest.warns(geoprop.DataWarning, match="1 of 2 receivers lie outside the mapped area"):
+    with pytest.warns(geoprop.DataWarning, match="1 of 2 receivers.* outside the mapped area"):
         table = geoprop.links(grid_city(), site(), receivers([100, 3500], 0))
     assert ["outside_data" in words.split("|") for words in table["flags"]] == [False, True]
     assert np.isfinite(table.loss_db).all()
