@@ -14,6 +14,7 @@ from geoprop.geometry.plane import angle_between, cross, mix, norm, ramp
 
 SLIGHT_DEG, TURN_DEG = 15.0, 35.0  # from no turn to a whole one
 _SHADOW_DEG = 12.0  # the path must bend this much before the streets' own angle counts in full
+_SHORTER_M, _LONGER_M = 15.0, 80.0  # how far a leg on centre lines may differ from the taut one
 _SAME_CORNER_M = 8.0
 _SAME_CURVE_M, _SAME_CURVE_DEG = 45.0, 55.0
 
@@ -21,9 +22,13 @@ _TURN = [(name, np.float32) for name in ("weight", "at", "angle")]  # the last t
 _STREET = [(name, np.float32) for name in ("x", "y", "dx", "dy", "width", "canyon", "chamfer")]
 COURSE = np.dtype(
     [
-        # The path so far. `along` is measured on centre lines up to the centre of the last corner.
+        # The path so far. `along` is measured on centre lines up to the centre of the last corner,
+        # and goes on from there along `axis`.
         *[(name, np.float32) for name in ("x", "y", "dx", "dy", "leg", "length", "start_dx", "start_dy")],
-        *[(name, np.float32) for name in ("along", "centre_x", "centre_y", "centre_length", "angle")],
+        *[
+            (name, np.float32)
+            for name in ("along", "centre_x", "centre_y", "centre_length", "angle", "axis_x", "axis_y")
+        ],
         # The corner being turned; `hand` is 1 to the left, -1 to the right and 0 before the first.
         *[(name, np.float32) for name in ("hand", "bend", "last_bend", "merged", "entry_length")],
         ("arriving", _STREET),
@@ -44,7 +49,7 @@ def travel(course: np.void, x: float, y: float) -> None:
     leg = max(norm(x - course["x"], y - course["y"]), 1e-6)
     dx, dy = (x - course["x"]) / leg, (y - course["y"]) / leg
     if course["hand"] == 0:
-        course["start_dx"], course["start_dy"] = dx, dy
+        course["start_dx"], course["start_dy"] = course["axis_x"], course["axis_y"] = dx, dy
     else:
         course["last_bend"] = angle_between(as_float(course["dx"]), as_float(course["dy"]), dx, dy)
         course["bend"] += course["last_bend"]
@@ -81,7 +86,8 @@ def arrive(course: np.void, x: float, y: float) -> None:
     """End at Station 2. `along` is then the whole length on centre lines."""
     travel(course, x, y)
     _close_corner(course)
-    _advance(course, x, y, as_float(course["length"]), course["leaving"])
+    _advance(course, x, y, as_float(course["length"]))
+    course["along"] = max(course["along"], norm(x, y))
 
 
 @kernel
@@ -145,15 +151,22 @@ def _mix_streets(street: np.void, other: np.void, weight: float) -> None:
 
 
 @kernel
-def _advance(course: np.void, x: float, y: float, length: float, street: np.void) -> None:
-    """Measure along a street to the next centre, which the taut path passes after `length`.
+def _advance(course: np.void, x: float, y: float, length: float) -> None:
+    """Measure along the axis to the next centre, which the taut path passes after `length`.
 
     The taut path bounds the result, since a leg may not keep to the street and tangents may meet far away.
     """
     taut = length - course["centre_length"]
-    ahead = (x - course["centre_x"]) * street["dx"] + (y - course["centre_y"]) * street["dy"]
-    course["along"] += min(max(ahead, taut - street["width"], 0.0), taut + 2.0 * street["width"])
+    ahead = (x - course["centre_x"]) * course["axis_x"] + (y - course["centre_y"]) * course["axis_y"]
+    course["along"] += min(max(ahead, taut - _SHORTER_M, 0.0), taut + _LONGER_M)
     course["centre_length"] = length
+
+
+@kernel
+def _turn_axis(course: np.void, dx: float, dy: float, weight: float) -> None:
+    dx, dy = mix(as_float(course["axis_x"]), dx, weight), mix(as_float(course["axis_y"]), dy, weight)
+    size = max(norm(dx, dy), 1e-9)
+    course["axis_x"], course["axis_y"] = dx / size, dy / size
 
 
 @kernel
@@ -176,9 +189,11 @@ def _close_corner(course: np.void) -> None:
     touched = min(3 * shaded, 1.0)
     x = mix(as_float(course["x"] - course["leg"] * course["dx"]), x, touched)
     y = mix(as_float(course["y"] - course["leg"] * course["dy"]), y, touched)
-    leaving["dx"], leaving["dy"] = mix(in_x, out_x, touched), mix(in_y, out_y, touched)
-    _advance(course, x, y, (course["entry_length"] + course["length"] - course["leg"]) / 2.0, arriving)
-
+    axis_x, axis_y = course["axis_x"], course["axis_y"]
+    _turn_axis(course, in_x, in_y, touched)
+    _advance(course, x, y, (course["entry_length"] + course["length"] - course["leg"]) / 2.0)
+    course["axis_x"], course["axis_y"] = axis_x, axis_y
+    _turn_axis(course, out_x, out_y, touched)
     course["centre_x"], course["centre_y"], course["angle"] = x, y, mix(bend, angle, shaded)
 
     weight = shaded * ramp(angle, SLIGHT_DEG, TURN_DEG)

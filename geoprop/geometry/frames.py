@@ -57,8 +57,12 @@ def _follow_centrelines(mesh: Mesh, centrelines: NDArray[np.object_], frames: ND
     start, end = mesh.points[mesh.origin[chords]], mesh.points[mesh.origin[mesh.twin[chords]]]
     tree = shapely.STRtree(shapely.linestrings(pieces))
     (near, piece), distance = tree.query_nearest(
-        shapely.points((start + end) / 2), _GUIDE_M, return_distance=True, all_matches=False
+        shapely.points((start + end) / 2), _GUIDE_M, return_distance=True
     )
+    # Of pieces that are equally near, the longest: the tree's own order changes with the window.
+    order = np.lexsort([shapely.length(tree.geometries[piece]), near])
+    last = order[np.diff(near[order], append=-1) != 0]
+    near, piece, distance = near[last], piece[last], distance[last]
     # Beyond half its own length, a chord's nearest centreline may lie behind a wall.
     own = distance < np.maximum(np.hypot(*(end - start)[near].T) / 2, _ALLEY_M)
     doubled = _ONE * np.exp(2j * np.arctan2(*(pieces[piece, 1] - pieces[piece, 0]).T[::-1]))[own]

@@ -58,7 +58,18 @@ def merge_blocks(polygons: NDArray[np.object_]) -> NDArray[np.object_]:
     meet = shapely.intersects(polygons[first], polygons[second])
     touching = np.union1d(first[meet], second[meet])
     merged = shapely.get_parts(shapely.disjoint_subset_union_all(polygons[touching]))
-    return np.concatenate([np.delete(polygons, touching), merged])
+    return np.concatenate([np.delete(polygons, touching), _start_at_tips(merged) if len(merged) else merged])
+
+
+def _start_at_tips(polygons: NDArray[np.object_]) -> NDArray[np.object_]:
+    """Start each ring at its outermost vertex. Simplifying depends on the start, and a union's on north."""
+    kind, points, (starts, rings) = shapely.to_ragged_array(polygons)
+    first, sizes = starts[:-1], np.diff(starts)
+    ring = np.repeat(np.arange(len(sizes)), sizes)
+    middles = shapely.get_coordinates(shapely.centroid(shapely.linearrings(points, indices=ring)))
+    tip = np.lexsort((-np.hypot(*(points - middles[ring]).T), ring))[first] - first
+    step = (np.arange(len(points)) - first[ring] + tip[ring]) % (sizes - 1)[ring]
+    return shapely.from_ragged_array(kind, points[first[ring] + step], (starts, rings))
 
 
 def build_mesh(blocks: NDArray[np.object_], prisms: Prisms) -> tuple[Mesh, Outline]:
@@ -234,7 +245,10 @@ def step_outside(mesh: Mesh, prisms: Prisms, start: Spot, clearance: float, stac
             share, scale = along_segment(x, y, ax, ay, bx, by), clearance / norm(bx - ax, by - ay)
             out_x, out_y = mix(ax, bx, share) + (by - ay) * scale, mix(ay, by, share) - (bx - ax) * scale
             if building_at(prisms, out_x, out_y) < 0:
-                best, found_x, found_y = distance, out_x, out_y
+                # The second term chooses between two facades that are nearest at the vertex they share.
+                distance += 0.01 * norm(out_x - x, out_y - y)
+                if distance < best:
+                    best, found_x, found_y = distance, out_x, out_y
                 continue
         if count + 2 <= len(stack):
             entry = as_int(mesh.twin[edge])

@@ -39,7 +39,7 @@ def local_morphology(city: City, x: Floats, y: Floats) -> dict[str, NDArray]:
     clutter_m, share = np.zeros((2, len(x)))
     if city.land_use is not None:
         clutter_m[:] = city.land_use.roof_height.at(x, y)
-        share = 1.0 * (clutter_m > 0)
+        share = (clutter_m > 0).astype(float)
     return path_morphology(cover, np.column_stack([x, y, x, y]), clutter_m, share)
 
 

@@ -113,7 +113,7 @@ def warn_about_flags(counts: Counter[int], things: str) -> None:
         warnings.warn(
             f"{outside:,} of {total:,} {things}, or their site, lie outside the mapped area "
             "(flag outside_data). No buildings are known there, so their loss is probably too low. "
-            " Give data for a larger area.",
+            "Give data for a larger area.",
             DataWarning,
             stacklevel=4,
         )

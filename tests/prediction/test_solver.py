@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
@@ -12,7 +13,7 @@ from geoprop.geometry import scene
 from geoprop.prediction.account import account_for
 from geoprop.prediction.options import Options
 from geoprop.prediction.solver import Solver, Station
-from tests.cities import blocks, place, prisms
+from tests.cities import NANTES, blocks, place, prisms
 from tests.scenes import (
     class_oracle,
     corridor_oracle,
@@ -46,10 +47,13 @@ def test_every_outdoor_point_has_a_loss_and_none_beats_free_space(site, model, h
 
 def test_a_link_depends_neither_on_the_reach_nor_on_the_part_of_the_city_prepared(site, monkeypatch):
     points = outdoor_points(nantes(), site, 200, 1500, seed=1)
-    far = solve(nantes(), (*site, 6, 3.5), *np.vstack([points, site + 1200]).T)[:-1]
+    points = np.vstack([points, points + 7])  # Many of these are indoors.
+    streets = gpd.read_parquet(NANTES.with_name("nantes_streets.parquet")).geometry
+    whole = dataclasses.replace(nantes(), streets=streets)
+    far = solve(whole, (*site, 6, 3.5), *np.vstack([points, site + 1200]).T, indoor="traditional")[:-1]
     monkeypatch.setattr(scene, "_SMALL_CITY", 0)
-    part = dataclasses.replace(nantes())
-    near = solve(part, (*site, 6, 3.5), *points.T)
+    part = dataclasses.replace(whole)
+    near = solve(part, (*site, 6, 3.5), *points.T, indoor="traditional")
     assert len(part._prepared[scene.Scene][0].polygons) < len(part.buildings)
     np.testing.assert_allclose(near["loss_db"], far["loss_db"], atol=0.05)
 
@@ -70,6 +74,14 @@ def test_routes_left_out_of_a_map_do_not_change_its_loss(site, height_m, ghz):
         for more in ([], ["turns"])
     )
     np.testing.assert_allclose(lean["loss_db"], full["loss_db"], atol=0.05)
+
+
+def test_the_legs_of_a_route_are_no_shorter_than_the_straight_line(site):
+    links = solve(nantes(), (*site, 6, 3.5), *outdoor_points(nantes(), site, 600, 5000, seed=8).T).query(
+        "turns > 0"
+    )
+    shortfall = links["distance_m"] - links[["x1_m", "x2_m", "x3_m"]].sum(axis=1)
+    assert len(links) > 2000 and shortfall.max() < 0.5
 
 
 def test_rotating_the_city_keeps_the_loss(site):
