@@ -38,7 +38,7 @@ _FLANK = np.dtype(
         for name in ("wall_x", "wall_y", "anchor_x", "anchor_y", "dx", "dy", "width", "canyon")
     ]
 )
-_CORNER = np.dtype([("x", float), ("y", float), ("edge", np.int32), ("chamfered", np.int32)])
+_CORNER = np.dtype([("x", float), ("y", float), ("edge", np.int32), ("chamfer_m", np.float32)])
 RIGHT, LEFT = 0, 1
 
 
@@ -133,7 +133,7 @@ def _bridge_chamfers(corners: Corners, chamfers: NDArray[np.float64]) -> None:
             offset = place[other] - place[rest]
             corners.flanks["anchor_x"][rest, hand] = offset.real
             corners.flanks["anchor_y"][rest, hand] = offset.imag
-        corners.records["chamfered"][members] = 1
+        corners.records["chamfer_m"][members] = abs(end - start)
 
 
 @kernel

@@ -34,11 +34,11 @@ COURSE = np.dtype(
         ("arriving", _STREET),
         ("leaving", _STREET),
         ("former", _STREET),  # the street left from the vertex before, if that is `merged` into this corner
-        # The corners behind. Widths, `chamfered` and `exposed` are sums over a weight, too.
+        # The corners behind. Widths, `chamfer_m` and `exposed` are sums over a weight, too.
         ("first", _TURN),
         ("second", _TURN),
         ("rest", _TURN),
-        *[(name, np.float32) for name in ("w1", "w2", "chamfered", "wiggle", "turning", "exposed")],
+        *[(name, np.float32) for name in ("w1", "w2", "chamfer_m", "wiggle", "turning", "exposed")],
     ]
 )
 
@@ -76,7 +76,7 @@ def round_corner(course: np.void, corners: Corners, corner: int, hand: int) -> N
         _mix_streets(course["former"], course["leaving"], 1.0)
         course["merged"] = 1.0
     _take_street(course["leaving"], course, corners.flanks[corner, hand])
-    course["leaving"]["chamfer"] = corners.records[corner]["chamfered"]
+    course["leaving"]["chamfer"] = corners.records[corner]["chamfer_m"]
     if course["merged"]:
         course["leaving"]["chamfer"] = max(course["leaving"]["chamfer"], course["former"]["chamfer"])
 
@@ -203,7 +203,7 @@ def _close_corner(course: np.void) -> None:
     share = _fill(course["first"], weight, 1.0, as_float(course["along"]), angle)
     course["w1"] += share * arriving["width"]
     course["w2"] += share * leaving["width"]
-    course["chamfered"] += share * leaving["chamfer"]
+    course["chamfer_m"] += share * leaving["chamfer"]
     share += _fill(course["second"], weight - share, 1.0, as_float(course["along"]), angle)
     _fill(course["rest"], weight - share, np.inf, as_float(course["along"]), angle)
 

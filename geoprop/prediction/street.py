@@ -185,7 +185,7 @@ def _report_route(radio: Radio, link: np.void, course: np.void, strongest: bool)
         link["x1_m"], link["x2_m"] = at, along - at
         link["w1_m"], link["w2_m"] = course["w1"] / first["weight"], course["w2"] / first["weight"]
         link["corner_angle_deg"] = max(180 - first["angle"] / first["weight"], 0.0)
-        shape = CornerShape.CHAMFERED if course["chamfered"] > first["weight"] / 2 else CornerShape.WEDGE
+        shape = CornerShape.CHAMFERED if course["chamfer_m"] > 3 * first["weight"] else CornerShape.WEDGE
         link["corner_shape"] = shape.value
     if turns >= 2:
         at = second["at"] / second["weight"]

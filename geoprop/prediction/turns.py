@@ -13,6 +13,7 @@ from geoprop.models.kernels.residential import road_turn_excess
 from geoprop.models.kernels.streets import corner_shf, corner_uhf, first_turn_excess, second_turn_excess
 from geoprop.prediction.records import RESIDENTIAL, Radio, clear_loss, fresnel_v
 
+_CHAMFER_M = (5.0, 12.0)  # from a facade too short to reflect much to one that earns equation (22)
 _WIGGLE_DB_PER_DEG = 0.15
 
 
@@ -46,7 +47,7 @@ def _first_turn(
             lead_db = clear_loss(radio, link, slant) + radio.air_db_per_km * x2 / 1000
             houses, chamfer = (
                 radio.environment == RESIDENTIAL,
-                as_float(course["chamfered"] / first["weight"]),
+                ramp(as_float(course["chamfer_m"] / first["weight"]), *_CHAMFER_M),
             )
             corner_db = corner_shf(frequency, x1, x2, w1, lead_db, houses, False)
             if chamfer > 0:
