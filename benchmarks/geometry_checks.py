@@ -7,7 +7,16 @@ import numpy as np
 
 import geoprop
 from geoprop.city import City
-from tests.scenes import class_oracle, corridor_oracle, middle, outdoor_points, profile_oracle, rotated, solve
+from tests.scenes import (
+    class_oracle,
+    corridor_oracle,
+    middle,
+    outdoor_points,
+    profile_oracle,
+    rotated,
+    solve,
+    tokyo_corner_rmse,
+)
 
 SITES = ((6.0, 3.5), (30.0, 3.5), (10.0, 0.9), (4.0, 2.4))  # height in metres, GHz
 RADIUS_M = 500
@@ -53,6 +62,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cities", nargs="+")
     warnings.simplefilter("ignore")
+    for model in ("p1411", "blended"):
+        print(f"Tokyo street corner, {model}: RMSE {tokyo_corner_rmse(model):.1f} dB")
     for path in parser.parse_args().cities:
         print(path)
         for name, percent in check(geoprop.read_city(path)).items():

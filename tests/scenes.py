@@ -13,7 +13,7 @@ from geoprop.io.city import read_city
 from geoprop.prediction.options import Options
 from geoprop.prediction.records import MEASURES
 from geoprop.prediction.solver import Solver, Station
-from tests.cities import NANTES, place
+from tests.cities import NANTES, place, prisms
 
 ENGINE_COLUMNS = (*MEASURES, "mechanism", "corner_shape", "flags")
 
@@ -43,6 +43,18 @@ def solve_local(city, site, points, rotation_deg=0.0, **keywords):
     """The same for a city of `tests.cities`. `site` is x, y, height and GHz."""
     x, y = place(*np.transpose(np.atleast_2d(points)), rotation_deg)
     return solve(city, (*place(*site[:2], rotation_deg), *site[2:]), x, y, **keywords)
+
+
+def tokyo_corner_rmse(model):
+    """Against METIS D1.4, Table 9-5: a 30 m street, and a 10 m side street at 200 m."""
+    measured = {2.2: (75, 83, 92, 100, 110), 4.7: (83, 90, 95, 100, 110), 26: (98, 104, 107, 120, 125)}
+    spans = ((-150, 195), (205, 500))
+    city = prisms([shapely.box(a, c, b, d) for a, b in spans for c, d in ((15, 200), (-200, -15))], 40)
+    points = [(80, 0), (150, 0), (200, 0), (200, 17), (200, 39)]
+    losses = [
+        solve_local(city, (0, 0, 10, ghz), points, height_m=2.5, model=model)["loss_db"] for ghz in measured
+    ]
+    return np.sqrt(np.mean((np.array(losses) - list(measured.values())) ** 2))
 
 
 def outdoor_points(city, centre, radius_m, count, seed, clearance_m=0.3):

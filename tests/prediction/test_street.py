@@ -7,7 +7,7 @@ import shapely
 from geoprop import models
 from geoprop.columns import Flag
 from tests.cities import blocks, prisms
-from tests.scenes import free_space, solve_local
+from tests.scenes import free_space, solve_local, tokyo_corner_rmse
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoprop.errors.ValidityWarning")
 LAMP_POST = (-150, 0, 6, 3.5)
@@ -75,16 +75,7 @@ def test_two_turn_routes_add_their_powers():
 
 @pytest.mark.parametrize("model", ["p1411", "blended"])
 def test_tokyo_corner_measurements(model):
-    """METIS D1.4, Table 9-5: a 30 m street, and a 10 m side street at 200 m."""
-    measured = {2.2: (75, 83, 92, 100, 110), 4.7: (83, 90, 95, 100, 110), 26: (98, 104, 107, 120, 125)}
-    spans = ((-150, 195), (205, 500))
-    city = prisms([shapely.box(a, c, b, d) for a, b in spans for c, d in ((15, 200), (-200, -15))], 40)
-    points = [(80, 0), (150, 0), (200, 0), (200, 17), (200, 39)]
-    errors = [
-        solve_local(city, (0, 0, 10, ghz), points, height_m=2.5, model=model)["loss_db"] - losses
-        for ghz, losses in measured.items()
-    ]
-    assert np.sqrt(np.mean(np.square(errors))) <= 6
+    assert tokyo_corner_rmse(model) <= 6
 
 
 def bent_street(degrees, radius=1.0):
