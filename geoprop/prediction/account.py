@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from geoprop._types import Floats
 from geoprop.columns import Mechanism
 from geoprop.geometry.corners import Corners
 from geoprop.geometry.course import COURSE, arrive, round_corner, travel
 from geoprop.geometry.walls import NUDGE_X, NUDGE_Y
-from geoprop.prediction.engine import Floats
 from geoprop.prediction.solver import Solver
 
 

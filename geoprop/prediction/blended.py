@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import as_float, kernel
+from geoprop._types import Floats
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import mix, ramp, sample
 from geoprop.models import tables
 from geoprop.models.kernels.general import site_general
-from geoprop.prediction.engine import Engine, Floats, Solved
+from geoprop.prediction.engine import Engine, Solved
 from geoprop.prediction.records import Radio
 
 BLUR_M = 10.0

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop.columns import Flag
+from geoprop.models.kernels.basic import NEPERS_PER_DB
 from geoprop.prediction.layers import Values, blank, describe
-from geoprop.prediction.network import NEPERS_PER_DB, Contribution, Network
+from geoprop.prediction.network import Contribution, Network
 
 _OF_THE_PLACE = np.uint32(Flag.INDOOR | Flag.OUTSIDE_DATA)
 _NOTABLY_STRONGER_DB = 3.0

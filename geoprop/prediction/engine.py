@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import kernel
+from geoprop._types import Floats
 from geoprop.columns import Flag
 from geoprop.field import Field
 from geoprop.geometry.course import COURSE
@@ -25,7 +26,6 @@ from geoprop.prediction.records import BLANK_LINK, LINK, RAY, RAYS, Radio
 from geoprop.prediction.street import Candidates, solve_streets
 from geoprop.prediction.uphill import Backdrop, solve_uphill
 
-Floats = NDArray[np.float64]
 _STACK = 512
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import as_float, jit
+from geoprop._types import Floats
 from geoprop.columns import Flag
 from geoprop.geometry.fan import Fan
 from geoprop.geometry.mesh import Mesh, locate, step_outside
@@ -15,7 +16,7 @@ from geoprop.geometry.profile import CROSSING, cross_walls
 from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms
 from geoprop.models import validity
 from geoprop.models.kernels.basic import building_entry
-from geoprop.prediction.engine import Engine, Floats, Solved
+from geoprop.prediction.engine import Engine, Solved
 
 _BEFORE_FACADE_M = 0.5
 _NINTH_DECILE = NormalDist().inv_cdf(0.9)

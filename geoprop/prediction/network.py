@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._memory import return_memory
+from geoprop._types import Floats
 from geoprop.city import City
+from geoprop.models.kernels.basic import NEPERS_PER_DB
 from geoprop.prediction.calibration import Calibration
 from geoprop.prediction.layers import Values, is_path_column
 from geoprop.prediction.options import Options
@@ -21,9 +23,6 @@ from geoprop.prediction.solver import Ray, Solver, Station
 from geoprop.prediction.victim import Victim
 
 FADE_START = 0.8  # of the reach
-NEPERS_PER_DB = math.log(10) / 10
-
-Floats = NDArray[np.float64]
 
 
 class Mast(NamedTuple):

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoprop._threads import for_slices
+from geoprop._types import Floats
 from geoprop.city import City
 from geoprop.columns import COLUMNS
 from geoprop.geometry.routes import ROUTE_MARGIN_M as ROUTE_MARGIN_M
 from geoprop.geometry.scene import bounds_around, scene_of
 from geoprop.prediction.blended import BLUR_M, solve_blended
 from geoprop.prediction.calibration import Calibration
-from geoprop.prediction.engine import Engine, Floats, Solved
+from geoprop.prediction.engine import Engine, Solved
 from geoprop.prediction.general import apply_morphology, apply_site_general
 from geoprop.prediction.indoor import add_indoor
 from geoprop.prediction.morphology import MORPHOLOGY_COLUMNS, path_morphology
