@@ -29,6 +29,7 @@ def on_threads(
     """Many masts take a core each, since a solver is built on one thread; a few share all the cores."""
     side_by_side = max(1, min(thread_count(), masts // 2))
     threads_each = -(-thread_count() // side_by_side)
+    side_by_side += masts == 1  # A second job fills the cores while the first sets out its next tile.
     stopped = threading.Event()
 
     def run(job: Job) -> list[Piece]:

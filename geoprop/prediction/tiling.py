@@ -97,6 +97,8 @@ class Plan:
         for tile in tiles:
             blocks[tile.row // size, tile.column // size].append(tile)
         jobs = []
+        # A lone mast's tiles are handed on one by one, so that they are summed up while others are solved.
+        step = 1 if len(self.network.masts) == 1 else _JOB_TILES
         for block in blocks.values():
             boxes = np.array([self.grid.bounds(tile) for tile in block])
             reaches_m = np.array([self.tiles[tile] for tile in block])
@@ -107,9 +109,9 @@ class Plan:
                 if len(reached):
                     discs_m = np.linalg.norm(self.network.positions - position, axis=1).max() + self.radius_m
                     reach_m = _checked_reach(min(np.minimum(far_m, reaches_m)[reached].max(), discs_m))
-                    for start in range(0, len(reached), _JOB_TILES):
-                        some = tuple(block[k] for k in reached[start : start + _JOB_TILES])
-                        jobs.append(Job(mast, reach_m, some, start + _JOB_TILES >= len(reached)))
+                    for start in range(0, len(reached), step):
+                        some = tuple(block[k] for k in reached[start : start + step])
+                        jobs.append(Job(mast, reach_m, some, start + step >= len(reached)))
         return jobs
 
 
