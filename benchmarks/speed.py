@@ -15,6 +15,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -32,14 +33,14 @@ SCENE_SITE = (8.5, 21.0, 27.0)
 SCENE_BOUNDS = (-806, -688, 670, 518)
 
 
-def timed(work: Callable[[], object], rounds: int = 1) -> float:
-    """The median of the wall times."""
-    seconds = []
-    for _ in range(rounds):
-        start = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - start)
-    return median(seconds)
+def timed(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def spread(seconds: list[float]) -> str:
+    return f"best {min(seconds):.3f} s, median {median(seconds):.3f} s of {len(seconds)}"
 
 
 def command(*words: object, **environment: str) -> tuple[float, float]:
@@ -63,25 +64,27 @@ def munich(arguments: argparse.Namespace, scratch: Path) -> None:
     def solve(city: geoprop.City) -> geoprop.Coverage:
         return geoprop.coverage(city, site, bounds=bounds, resolution_m=2, layers=["loss_db", "flags"])
 
-    city, fresh = (geoprop.read_city(arguments.cities / "munich_sionna.parquet") for _ in range(2))
-    result = solve(city)
-    first, seconds = timed(lambda: solve(fresh)), timed(lambda: solve(city), 9)
-    outdoor = np.count_nonzero(result["flags"] & Flag.INDOOR.value == 0)
-    filled = np.isfinite(result["loss_db"]).sum()
-    print(f"Munich, geoprop: {seconds:.3f} s, {outdoor / seconds / 1e6:.2f} million outdoor cells a second")
-    print(
-        f"  {filled:,} of {outdoor:,} outdoor cells filled, {filled / result['flags'].size:.1%} of all cells"
-    )
-    print(f"  preparing the city, once: {first - seconds:.3f} s")
+    cities = [geoprop.read_city(arguments.cities / "munich_sionna.parquet") for _ in range(4)]
+    result = solve(cities[0])
+    first = min(timed(partial(solve, city)) for city in cities[1:])
+    ours = [timed(partial(solve, cities[0])) for _ in range(15)]
     if arguments.sionna:
         script = Path(__file__).with_name("sionna_map.py")
         line = [arguments.sionna, script, json.dumps([SCENE_SITE, 3.5, 2.0, 3])]
         found = json.loads(subprocess.run(line, check=True, capture_output=True).stdout.splitlines()[-1])
-        theirs = median(found["seconds"])
-        print(
-            f"Munich, Sionna RT: {theirs:.2f} s, {found['filled'] / found['cells']:.1%} of all cells filled"
-        )
-        print(f"  {found['cells']:,} cells against {result['flags'].size:,}; speed-up {theirs / seconds:.1f}")
+        ours += [
+            timed(partial(solve, cities[0])) for _ in range(15)
+        ]  # on both sides, as the host's load drifts
+    outdoor = np.count_nonzero(result["flags"] & Flag.INDOOR.value == 0)
+    filled, cells = np.isfinite(result["loss_db"]).sum(), result["flags"].size
+    print(f"Munich, geoprop: {spread(ours)}; preparing the city, once: {first - min(ours):.2f} s")
+    print(f"  {filled:,} of {outdoor:,} outdoor cells filled, {filled / cells:.1%} of all {cells:,}")
+    print(f"  outdoor cells a second: best {outdoor / min(ours):,.0f}, median {outdoor / median(ours):,.0f}")
+    if arguments.sionna:
+        theirs = found["seconds"]
+        print(f"Munich, Sionna RT: {spread(theirs)}")
+        print(f"  {found['filled'] / found['cells']:.1%} of all {found['cells']:,} cells filled")
+        print(f"Speed-up: best {min(theirs) / min(ours):.1f}, median {median(theirs) / median(ours):.1f}")
 
 
 def one_command(arguments: argparse.Namespace, scratch: Path) -> None:
