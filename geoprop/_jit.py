@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 import platformdirs
 from numba.core import caching
 from numba.core.runtime import rtsys
@@ -25,11 +24,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parent
 _IMPORT = re.compile(rb"^from geoprop([\w.]*) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)
-
-
-# Casts for jitted code. They keep each kernel to one signature, and so to one compilation.
-as_int = cast(Callable[[Any], int], np.int64)
-as_float = cast(Callable[[Any], float], np.float64)
 
 
 def kernel(function: Function) -> Function:

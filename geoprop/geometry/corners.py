@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, kernel
+from geoprop._jit import kernel
+from geoprop._lanes import as_float
 from geoprop.geometry.frames import Frame, frame_at
 from geoprop.geometry.mesh import (
     NARROWEST_STREET_M,

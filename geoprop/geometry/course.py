@@ -8,7 +8,8 @@ slight to be a turn adds to `wiggle`. Coordinates are relative to Station 1, ang
 
 import numpy as np
 
-from geoprop._jit import as_float, kernel
+from geoprop._jit import kernel
+from geoprop._lanes import as_float, where
 from geoprop.geometry.corners import LEFT, Corners
 from geoprop.geometry.plane import angle_between, cross, mix, norm, ramp
 
@@ -48,11 +49,8 @@ def travel(course: np.void, x: float, y: float) -> None:
     """Go straight on to a point."""
     leg = max(norm(x - course["x"], y - course["y"]), 1e-6)
     dx, dy = (x - course["x"]) / leg, (y - course["y"]) / leg
-    if course["hand"] == 0:
-        course["start_dx"], course["start_dy"] = course["axis_x"], course["axis_y"] = dx, dy
-    else:
-        course["last_bend"] = angle_between(as_float(course["dx"]), as_float(course["dy"]), dx, dy)
-        course["bend"] += course["last_bend"]
+    course["last_bend"] = angle_between(as_float(course["dx"]), as_float(course["dy"]), dx, dy)
+    course["bend"] += course["last_bend"]
     course["x"], course["y"], course["dx"], course["dy"], course["leg"] = x, y, dx, dy, leg
     course["length"] += leg
 
@@ -67,6 +65,9 @@ def round_corner(course: np.void, corners: Corners, corner: int, hand: int) -> N
     if sign != course["hand"] or course["leg"] > (_SAME_CORNER_M if swung else _SAME_CURVE_M):
         if course["hand"] != 0:
             _close_corner(course)
+        else:
+            course["start_dx"] = course["axis_x"] = course["dx"]
+            course["start_dy"] = course["axis_y"] = course["dy"]
         course["hand"], course["bend"], course["merged"] = sign, 0.0, 0.0
         course["entry_length"] = course["length"]
         _take_street(arriving, course, corners.flanks[corner, 1 - hand])
@@ -83,7 +84,7 @@ def round_corner(course: np.void, corners: Corners, corner: int, hand: int) -> N
 
 @kernel
 def arrive(course: np.void, x: float, y: float) -> None:
-    """End at Station 2. `along` is then the whole length on centre lines."""
+    """End at Station 2, past at least one corner. `along` is then the whole length on centre lines."""
     travel(course, x, y)
     _close_corner(course)
     _advance(course, x, y, as_float(course["length"]))
@@ -116,7 +117,7 @@ def _fit_street(street: np.void, course: np.void, sense: float) -> None:
     trust = min(1.0, 2.0 * street["canyon"]) * ramp(astray, 1.6 * width + 5, 1.1 * width + 2)
     cosine = street_x * dx + street_y * dy
     trust *= ramp(abs(cosine), 0.0, 0.3)  # Straight across a street, a leg follows it neither way.
-    sign = 1.0 if cosine >= 0 else -1.0
+    sign = where(cosine >= 0, 1.0, -1.0)
     dx, dy = mix(dx, sign * street_x, trust), mix(dy, sign * street_y, trust)
     size = norm(dx, dy)
     street["dx"], street["dy"] = dx / size, dy / size
@@ -131,8 +132,8 @@ def _leave(course: np.void) -> None:
     """Settle the street that the last leg follows. A vertex that is barely touched has little say in it."""
     leaving = course["leaving"]
     _fit_street(leaving, course, 1.0)
-    if course["merged"] and course["last_bend"] < _SHADOW_DEG:
-        _mix_streets(leaving, course["former"], 1 - course["last_bend"] / _SHADOW_DEG)
+    barely = ramp(as_float(course["last_bend"]), _SHADOW_DEG, 0.0)
+    _mix_streets(leaving, course["former"], course["merged"] * barely)
 
 
 @kernel
@@ -158,7 +159,7 @@ def _advance(course: np.void, x: float, y: float, length: float) -> None:
     """
     taut = length - course["centre_length"]
     ahead = (x - course["centre_x"]) * course["axis_x"] + (y - course["centre_y"]) * course["axis_y"]
-    course["along"] += min(max(ahead, taut - _SHORTER_M, 0.0), taut + _LONGER_M)
+    course["along"] += min(max(ahead, max(taut - _SHORTER_M, 0.0)), taut + _LONGER_M)
     course["centre_length"] = length
 
 
@@ -181,10 +182,9 @@ def _close_corner(course: np.void) -> None:
     x, y = (arriving["x"] + leaving["x"]) / 2.0, (arriving["y"] + leaving["y"]) / 2.0
     sine = cross(in_x, in_y, out_x, out_y)
     sure = ramp(sine * course["hand"], 0.2, 0.45)
-    if sure > 0:
-        gap_x, gap_y = as_float(leaving["x"] - arriving["x"]), as_float(leaving["y"] - arriving["y"])
-        ahead = cross(gap_x, gap_y, out_x, out_y) / sine
-        x, y = mix(x, arriving["x"] + ahead * in_x, sure), mix(y, arriving["y"] + ahead * in_y, sure)
+    gap_x, gap_y = as_float(leaving["x"] - arriving["x"]), as_float(leaving["y"] - arriving["y"])
+    ahead = where(sure > 0, cross(gap_x, gap_y, out_x, out_y) / sine, 0.0)
+    x, y = mix(x, arriving["x"] + ahead * in_x, sure), mix(y, arriving["y"] + ahead * in_y, sure)
     # A corner that is barely touched must leave the route's length as it would be without it.
     touched = min(3 * shaded, 1.0)
     x = mix(as_float(course["x"] - course["leg"] * course["dx"]), x, touched)

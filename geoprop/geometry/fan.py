@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import jit, kernel
+from geoprop._lanes import LANES, where
 from geoprop.geometry.plane import cross, norm, segment_distance
 from geoprop.geometry.walls import Prisms, building_at
 
-_BINS = 4096
+_BINS = 2048
 
 
 # Coordinates are relative to the antenna, and a wall runs anticlockwise about it. `entering` is 1 or -1,
@@ -61,6 +62,33 @@ def bin_of(x: float, y: float) -> int:
     share = y / max(abs(x) + abs(y), 1e-300)
     quarter = 2 - share if x < 0 else share + 4 if y < 0 else share
     return min(int(quarter * (_BINS / 4)), _BINS - 1)
+
+
+@jit
+def group_by_bin(
+    fan: Fan, x: NDArray[np.float64], y: NDArray[np.float64], wanted: NDArray[np.bool_]
+) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """The indices of the wanted points in groups of `LANES` that share a bin, and each group's bin.
+
+    A group that is not full repeats its last point.
+    """
+    bins, counts = np.empty(len(x), np.int32), np.zeros(_BINS, np.int32)
+    for point in range(len(x)):
+        bins[point] = bin_of(x[point] - fan.x, y[point] - fan.y)
+        counts[bins[point]] += wanted[point]
+    free, rows = np.empty(_BINS, np.int32), 0
+    for sector in range(_BINS):
+        free[sector] = rows * LANES
+        rows += (counts[sector] + LANES - 1) // LANES
+    groups, sectors = np.empty(rows * LANES, np.int32), np.empty(rows, np.int32)
+    for point in range(len(x)):
+        if wanted[point]:
+            groups[free[bins[point]]], sectors[free[bins[point]] // LANES] = point, bins[point]
+            free[bins[point]] += 1
+    for end in free:
+        for place in range(end, end + -end % LANES):
+            groups[place] = groups[end - 1]
+    return groups, sectors
 
 
 @kernel
@@ -120,7 +148,7 @@ def meeting(wall: np.void, dx: float, dy: float) -> float:
     """
     a, b = cross(dx, dy, wall["ax"], wall["ay"]), cross(dx, dy, wall["bx"], wall["by"])
     distance = wall["area"] / (b - a)
-    return distance if (a <= 0) & (b > 0) else np.inf
+    return where((a <= 0) & (b > 0), distance, np.inf)
 
 
 @kernel

@@ -10,7 +10,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, jit, kernel
+from geoprop._jit import jit, kernel
+from geoprop._lanes import as_float, gather, where
 from geoprop._threads import for_slices
 from geoprop.geometry.mesh import Edge, Mesh, Spot, cast, ends_of, start_of
 from geoprop.geometry.plane import cross, mix, norm, ramp
@@ -74,9 +75,9 @@ def _follow_centrelines(mesh: Mesh, centrelines: NDArray[np.object_], frames: ND
 @kernel
 def _halve(cos2: float, sin2: float) -> tuple[float, float]:
     size = norm(cos2, sin2)
-    dx, dy = (size + cos2, sin2) if cos2 >= 0 else (sin2, size - cos2)
+    dx, dy = where(cos2 >= 0, size + cos2, sin2), where(cos2 >= 0, sin2, size - cos2)
     length = norm(dx, dy)
-    return (dx / length, dy / length) if length > 0 else (1.0, 0.0)
+    return where(length > 0, dx / length, 1.0), where(length > 0, dy / length, 0.0)
 
 
 @kernel
@@ -201,22 +202,17 @@ def _fill_walls(mesh: Mesh, frames: NDArray[np.void]) -> None:
 @kernel
 def frame_at(mesh: Mesh, frames: NDArray[np.void], spot: Spot) -> Frame:
     """Interpolate the triangle's three frames. On an edge only that edge counts, so triangles join up."""
-    cos2 = sin2 = width = canyon = 0.0
-    total = 1e-300
-    if spot.triangle >= 0:
-        edge = 3 * spot.triangle
-        ax, ay, bx, by = ends_of(mesh, edge)
-        cx, cy = start_of(mesh, edge + 2)
-        ax, ay, bx, by, cx, cy = ax - spot.x, ay - spot.y, bx - spot.x, by - spot.y, cx - spot.x, cy - spot.y
-        a, b, c = cross(bx, by, cx, cy), cross(cx, cy, ax, ay), cross(ax, ay, bx, by)
-        for _ in range(3):
-            stored = frames[edge]
-            weight = abs(a * b) * stored["weight"]
-            cos2, sin2 = cos2 + weight * stored["cos2"], sin2 + weight * stored["sin2"]
-            width, canyon = width + weight * stored["width"], canyon + weight * stored["canyon"]
-            total += weight
-            edge, a, b, c = edge + 1, b, c, a
-    dx, dy = _halve(cos2, sin2)
-    return Frame(
-        dx, dy, OPEN_M * width / max(canyon, 1e-300), canyon / total / _ONE, norm(cos2, sin2) / total / _ONE
-    )
+    cos2 = sin2 = width = canyon = total = 0.0 * spot.x  # in lanes if the spot is
+    edge = 3 * max(spot.triangle, 0)
+    (ax, ay), (bx, by), (cx, cy) = start_of(mesh, edge), start_of(mesh, edge + 1), start_of(mesh, edge + 2)
+    ax, ay, bx, by, cx, cy = ax - spot.x, ay - spot.y, bx - spot.x, by - spot.y, cx - spot.x, cy - spot.y
+    a, b, c = cross(bx, by, cx, cy), cross(cx, cy, ax, ay), cross(ax, ay, bx, by)
+    for _ in range(3):
+        stored = gather(frames, edge)
+        weight = where(spot.triangle >= 0, abs(a * b) * stored["weight"], 0.0)
+        cos2, sin2 = cos2 + weight * stored["cos2"], sin2 + weight * stored["sin2"]
+        width, canyon = width + weight * stored["width"], canyon + weight * stored["canyon"]
+        total += weight
+        edge, a, b, c = edge + 1, b, c, a
+    (dx, dy), whole = _halve(cos2, sin2), max(total * _ONE, 1e-300)
+    return Frame(dx, dy, OPEN_M * width / max(canyon, 1e-300), canyon / whole, norm(cos2, sin2) / whole)

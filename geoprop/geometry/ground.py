@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoprop._jit import as_float, inline, kernel
+from geoprop._jit import kernel
+from geoprop._lanes import anywhere, as_float, as_int, greatest, in_every_lane, take, where
 from geoprop.city import City
 from geoprop.field import Field
 from geoprop.geometry.plane import mix, norm, ramp, sample
@@ -53,31 +54,32 @@ def ground_of(city: City) -> Ground:
 @kernel
 def cell_value(field: Field, x: float, y: float) -> float:
     rows, columns = field.values.shape
-    row = min(max((field.north - y) / field.cell_m, 0.0), rows - 1.0)
-    column = min(max((x - field.west) / field.cell_m, 0.0), columns - 1.0)
-    return as_float(field.values[int(row), int(column)])
+    row = min(max(0.0, (field.north - y) / field.cell_m), rows - 1.0)
+    column = min(max(0.0, (x - field.west) / field.cell_m), columns - 1.0)
+    return as_float(take(field.values, as_int(row), as_int(column)))
 
 
-@inline
+@kernel
 def find_hills(terrain: Field, start: Point, end: Point) -> Hills:
     """Level or evenly sloping ground is no obstacle: its reflection is part of the line-of-sight model."""
-    start_slope = end_slope = 0.0
-    sharpest = -np.inf
+    start_slope = end_slope = in_every_lane(0.0)
+    sharpest = in_every_lane(-np.inf)
     if terrain.values.size > 1:
         distance = norm(end.x - start.x, end.y - start.y)
-        steps = int(distance / max(terrain.cell_m, _TERRAIN_STEP_M)) + 2
+        steps = as_int(distance / max(terrain.cell_m, _TERRAIN_STEP_M)) + 2
         start_ground, end_ground = sample(terrain, start.x, start.y), sample(terrain, end.x, end.y)
-        for step in range(1, steps):
+        for step in range(1, greatest(steps)):
             share = step / steps
             level = sample(terrain, mix(start.x, end.x, share), mix(start.y, end.y, share))
             ray, chord = mix(start.z, end.z, share), mix(start_ground, end_ground, share)
-            if level <= chord:
+            rises = (level > chord) & (step < steps)
+            if not anywhere(rises):
                 continue
             height, near, far = level - ray, share * distance, (1 - share) * distance
-            start_slope, end_slope = max(start_slope, height / near), max(end_slope, height / far)
-            if height < 0:
-                height *= (ray - chord) / (level - chord)
-            sharpest = max(sharpest, height * abs(height) / (near * far))
+            start_slope = where(rises, max(start_slope, height / near), start_slope)
+            end_slope = where(rises, max(end_slope, height / far), end_slope)
+            height *= where(height < 0, (ray - chord) / (level - chord), 1.0)
+            sharpest = where(rises, max(sharpest, height * abs(height) / (near * far)), sharpest)
     return Hills(start_slope, end_slope, sharpest)
 
 
@@ -87,12 +89,14 @@ def foliage_depth(ground: Ground, start: Point, end: Point) -> float:
     if ground.tallest_tree <= 0:
         return 0.0
     distance = norm(end.x - start.x, end.y - start.y)
-    steps = int(distance / max(ground.canopy.cell_m, _CANOPY_STEP_M)) + 1
+    steps = as_int(distance / max(ground.canopy.cell_m, _CANOPY_STEP_M)) + 1
     inside = 0.0
-    for step in range(steps):
+    for step in range(greatest(steps)):
         share = (step + 0.5) / steps
         x, y = mix(start.x, end.x, share), mix(start.y, end.y, share)
         tree = cell_value(ground.canopy, x, y)
-        if tree > 0:
-            inside += ramp(tree + sample(ground.terrain, x, y) - mix(start.z, end.z, share), -0.5, 0.5)
+        wooded = (tree > 0) & (step < steps)
+        if anywhere(wooded):
+            under = tree + sample(ground.terrain, x, y) - mix(start.z, end.z, share)
+            inside += where(wooded, ramp(under, -0.5, 0.5), 0.0)
     return inside / steps * norm(distance, end.z - start.z)

@@ -7,7 +7,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoprop._jit import as_int, inline, kernel
+from geoprop._jit import inline, kernel
+from geoprop._lanes import as_int, take
 from geoprop._threads import for_slices
 from geoprop.geometry.plane import along_segment, cross, mix, norm, segment_distance
 from geoprop.geometry.triangulation import SNAP_M, triangulate
@@ -140,8 +141,8 @@ def before(edge: int) -> int:
 
 @inline
 def start_of(mesh: Mesh, edge: int) -> tuple[float, float]:
-    point = np.uint32(mesh.origin[np.uint64(edge)])
-    return mesh.points[point, 0], mesh.points[point, 1]
+    point = take(mesh.origin, edge)
+    return take(mesh.points, point, 0), take(mesh.points, point, 1)
 
 
 @inline

@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
-from geoprop._jit import as_float, inline, kernel
+from geoprop._jit import inline, kernel
+from geoprop._lanes import as_float, as_int, take, where
 from geoprop.field import Field
 
 
@@ -17,7 +16,7 @@ def cross(ax: float, ay: float, bx: float, by: float) -> float:
 @kernel
 def norm(x: float, y: float) -> float:
     """Several times faster than `hypot`, whose care about overflow a city does not need."""
-    return math.sqrt(x * x + y * y)
+    return as_float(math.sqrt(x * x + y * y))
 
 
 @kernel
@@ -35,14 +34,13 @@ def mix(first: float, second: float, weight: float) -> float:
 def angle_between(ax: float, ay: float, bx: float, by: float) -> float:
     """The unsigned angle in degrees, to 0.001, from a polynomial that is faster than `atan2`."""
     sine, cosine = abs(cross(ax, ay, bx, by)), ax * bx + ay * by
-    ratio = min(sine, abs(cosine)) / max(sine, abs(cosine), 1e-300)
+    ratio = min(sine, abs(cosine)) / max(max(sine, abs(cosine)), 1e-300)
     square = ratio * ratio
     angle = ratio * (
         57.28810 + square * (-18.92477 + square * (10.32132 + square * (-4.87776 + square * 1.19376)))
     )
-    if sine > abs(cosine):
-        angle = 90.0 - angle
-    return angle if cosine >= 0 else 180.0 - angle
+    angle = where(sine > abs(cosine), 90.0 - angle, angle)
+    return where(cosine >= 0, angle, 180.0 - angle)
 
 
 @kernel
@@ -65,10 +63,10 @@ def sample(field: Field, x: float, y: float) -> float:
     if values.size == 1:
         return as_float(values[0, 0])
     rows, columns = values.shape
-    down = min(max((field.north - y) / field.cell_m - 0.5, 0.0), rows - 1.0)
-    right = min(max((x - field.west) / field.cell_m - 0.5, 0.0), columns - 1.0)
-    row, column = np.uint64(int(down)), np.uint64(int(right))
-    below, beside = np.uint64(min(int(down) + 1, rows - 1)), np.uint64(min(int(right) + 1, columns - 1))
-    upper = mix(as_float(values[row, column]), as_float(values[row, beside]), right - int(right))
-    lower = mix(as_float(values[below, column]), as_float(values[below, beside]), right - int(right))
-    return mix(upper, lower, down - int(down))
+    down = min(max(0.0, (field.north - y) * (1 / field.cell_m) - 0.5), rows - 1.0)
+    right = min(max(0.0, (x - field.west) * (1 / field.cell_m) - 0.5), columns - 1.0)
+    row, column = as_int(down), as_int(right)
+    below, beside = min(row + 1, rows - 1), min(column + 1, columns - 1)
+    upper = mix(as_float(take(values, row, column)), as_float(take(values, row, beside)), right - column)
+    lower = mix(as_float(take(values, below, column)), as_float(take(values, below, beside)), right - column)
+    return mix(upper, lower, down - row)

@@ -1,4 +1,7 @@
-"""The vertical profile of a straight path: the walls that it crosses, and the rows that they make."""
+"""The vertical profile of a straight path: the walls that it crosses, and the rows that they make.
+
+It works in lanes, on paths that lie in one bin of the fan.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,25 +9,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, inline, kernel
-from geoprop.geometry.fan import Fan, bin_of, meeting
+from geoprop._jit import inline, kernel
+from geoprop._lanes import anywhere, as_float, bundle_at, empty_bundles, greatest, in_every_lane, where
+from geoprop.geometry.fan import Fan, meeting
 from geoprop.geometry.ground import Ground, Point, cell_value
 from geoprop.geometry.plane import mix, norm, sample
 
 _TOUCHING_M = 1.0  # buildings closer than this along the path are one row
 _WHOLE_ROW_M = 6.0  # a row that is crossed for less counts in proportion
-MOST_CLUTTER_WALLS = 1024
+_SAME_WALL_M = 1e-4  # the two faces of a shared wall may stand in either order
+_LEAST_SPACING_M = 10.0
 
-# A wall that the path crosses. Elevations are relative to the fan's antenna; land use has no building.
-CROSSING = np.dtype(
-    [
-        ("at", float),
-        ("top", np.float32),
-        ("ground", np.float32),
-        ("entering", np.int32),
-        ("building", np.int32),
-    ]
-)
+
+class _Crossing(NamedTuple):
+    """A wall that a path crosses. Elevations are relative to the fan's antenna."""
+
+    at: float
+    top: float
+    ground: float
+    entering: int  # 1 or -1; 0 holds the place of a wall that only other lanes cross
+    building: int  # -1 for land use
+
+
+_STORED = np.dtype(list(zip(_Crossing._fields, (float, "f4", "f4", "i4", "i4"), strict=True)))
 
 
 class Rows(NamedTuple):
@@ -41,91 +48,92 @@ class Rows(NamedTuple):
     last_wall: float
     first_roof: float
     last_roof: float
-    land_use: bool
+
+
+def room_for_crossings(fan: Fan, distance_m: float) -> NDArray[np.void]:
+    """Working space for paths of up to a length."""
+    return empty_bundles(fan.longest + 2 * int(distance_m / _LEAST_SPACING_M) + 8, _STORED)
 
 
 @inline
-def cross_walls(fan: Fan, dx: float, dy: float, distance: float, crossings: NDArray[np.void]) -> int:
-    """Fill `crossings` with the walls along a unit direction, in order. Returns their number."""
-    count, sector = 0, bin_of(dx, dy)
-    if fan.beneath >= 0:
-        _note(crossings[0], 0.0, fan.beneath_top, fan.beneath_ground, 1, fan.beneath)
-        count = 1
-    members = fan.members[fan.first[sector] : fan.first[sector + 1]]
+def crossing_at(crossings: NDArray[np.void], index: int) -> _Crossing:
+    stored = bundle_at(crossings, index)
+    return _Crossing(stored["at"], stored["top"], stored["ground"], stored["entering"], stored["building"])
+
+
+@inline
+def _note(crossings: NDArray[np.void], index: int, crossing: _Crossing) -> None:
+    stored = bundle_at(crossings, index)
+    stored["at"], stored["top"], stored["ground"], stored["entering"], stored["building"] = crossing
+
+
+@inline
+def _insert(crossings: NDArray[np.void], count: int, crossed: bool, added: _Crossing) -> None:
+    """Add a wall at its place in each lane. Walls come nearly in order, so few move."""
+    before = crossing_at(crossings, count - 1)
+    wall = where(crossed, added, _Crossing(before.at, 0.0, 0.0, 0, 0))
+    while anywhere(before.at > wall.at + _SAME_WALL_M):
+        swapped = before.at > wall.at + _SAME_WALL_M
+        _note(crossings, count, where(swapped, before, wall))
+        wall, count = where(swapped, wall, before), count - 1
+        before = crossing_at(crossings, count - 1)
+    _note(crossings, count, wall)
+
+
+@kernel
+def cross_walls(
+    fan: Fan, sector: int, dx: float, dy: float, distance: float, crossings: NDArray[np.void]
+) -> int:
+    """Fill `crossings` with the walls along a unit direction, in order. Returns their number.
+
+    The first is the building under the antenna, or else holds its place.
+    """
+    _note(crossings, 0, _Crossing(0.0, fan.beneath_top, fan.beneath_ground, fan.beneath >= 0, fan.beneath))
+    members, farthest, count = fan.members[fan.first[sector] : fan.first[sector + 1]], greatest(distance), 1
     for member in range(len(members)):
         wall = fan.walls[members[member]]
-        if wall["near"] >= distance:
+        if wall["near"] >= farthest:
             break
-        # Every wall is noted and only a hit is kept: a branch here could not be predicted.
         at = meeting(wall, dx, dy)
-        _note(
-            crossings[np.uint64(count)], at, wall["top"], wall["ground"], wall["entering"], wall["building"]
-        )
-        count += at < distance
-    _sort(crossings, count)
+        if anywhere(at < distance):
+            crossing = _Crossing(at, wall["top"], wall["ground"], wall["entering"], wall["building"])
+            _insert(crossings, count, at < distance, crossing)
+            count += 1
     return count
 
 
-@inline
-def _note(crossing: np.void, at: float, top: float, ground: float, entering: int, building: int) -> None:
-    crossing["at"], crossing["top"], crossing["ground"] = at, top, ground
-    crossing["entering"], crossing["building"] = entering, building
-
-
 @kernel
-def _sort(crossings: NDArray[np.void], count: int) -> None:
-    """By insertion, as they come nearly in order. The two faces of a shared wall may stand either way."""
-    furthest = 0.0
-    for index in range(count):
-        at = crossings[index]["at"]
-        if at + 1e-4 < furthest:
-            crossings[count], place = crossings[index], index
-            while place > 0 and crossings[np.uint64(place - 1)]["at"] > at:
-                crossings[np.uint64(place)] = crossings[np.uint64(place - 1)]
-                place -= 1
-            crossings[place] = crossings[count]
-        furthest = max(furthest, at)
-
-
-@inline
-def cross_clutter(ground: Ground, start: Point, end: Point, crossings: NDArray[np.void], count: int) -> int:
+def cross_clutter(
+    ground: Ground, start: Point, end: Point, crossings: NDArray[np.void], count: int
+) -> tuple[int, float]:
     """Add the rows of P.1411 section 4.4 where land use stands for buildings: b apart, streets of b/2.
 
-    They are laid from the lower antenna, and each antenna stands in the middle of a street.
+    They are laid from the lower antenna, and each antenna stands in the middle of a street. Returns the new
+    number of crossings, and the length that these rows cover.
     """
     if ground.clutter_height.values.size == 1 and ground.clutter_height.values[0, 0] == 0:
-        return count
+        return count, in_every_lane(0.0)
     distance = norm(end.x - start.x, end.y - start.y)
-    backwards = start.z - sample(ground.terrain, start.x, start.y) >= end.z - sample(
-        ground.terrain, end.x, end.y
-    )
-    walked, limit = 0.0, count + MOST_CLUTTER_WALLS
-    while walked < distance and count < limit:
-        share = 1 - walked / distance if backwards else walked / distance
+    start_height = start.z - sample(ground.terrain, start.x, start.y)
+    backwards = start_height >= end.z - sample(ground.terrain, end.x, end.y)
+    walked = covered = in_every_lane(0.0)
+    while anywhere(walked < distance):
+        share = where(backwards, 1 - walked / distance, walked / distance)
         x, y = mix(start.x, end.x, share), mix(start.y, end.y, share)
-        height, spacing = (
-            cell_value(ground.clutter_height, x, y),
-            max(cell_value(ground.clutter_spacing, x, y), 10.0),
-        )
+        height = cell_value(ground.clutter_height, x, y)
+        spacing = max(_LEAST_SPACING_M, cell_value(ground.clutter_spacing, x, y))
         near, far = walked + spacing / 4, min(walked + 3 * spacing / 4, distance - spacing / 4)
-        if height > 0 and far > near:
+        built = (height > 0) & (far > near)
+        if anywhere(built):
             level = sample(ground.terrain, x, y) - start.z
-            near, far = (distance - far, distance - near) if backwards else (near, far)
-            _note(crossings[count], near, level + height, level, 1, -1)
-            _note(crossings[count + 1], far, level + height, level, -1, -1)
-            count += 2
+            near, far = where(backwards, distance - far, near), where(backwards, distance - near, far)
+            for entering in (1, -1):
+                wall = _Crossing(near if entering > 0 else far, level + height, level, entering, -1)
+                _insert(crossings, count, built, wall)
+                count += 1
+            covered += where(built, far - near, 0.0)
         walked += spacing
-    _sort(crossings, count)
-    return count
-
-
-@kernel
-def clutter_length(crossings: NDArray[np.void]) -> float:
-    length = 0.0
-    for index in range(len(crossings)):
-        if crossings[index]["building"] < 0:
-            length -= crossings[index]["entering"] * crossings[index]["at"]
-    return length
+    return count, covered
 
 
 @kernel
@@ -133,53 +141,44 @@ def measure_rows(
     crossings: NDArray[np.void], distance: float, start_ground: float, end_ground: float, flat: bool
 ) -> Rows:
     """Ground levels are relative to the fan's antenna, like the crossings'."""
-    built = roofs = squares = weight = 0.0
-    row_start = row_end = first_centre = height = first_roof = last_roof = 0.0
-    count = depth = lowest = 0
+    built = roofs = squares = weight = sunk = level = in_every_lane(0.0)
+    row_start = row_end = first_wall = first_end = height = first_roof = last_roof = in_every_lane(0.0)
+    count = depth = in_every_lane(0)
     for index in range(len(crossings)):
-        crossing = crossings[index]
-        at, own = crossing["at"], as_float(crossing["top"] - crossing["ground"])
-        if (depth == 0) & ((count == 0) | (at - row_end > _TOUCHING_M)):
-            weight += min(_WHOLE_ROW_M, row_end - row_start)
-            if count == 1:
-                first_centre, first_roof = (row_start + row_end) / 2, last_roof
-            count, row_start, last_roof = count + 1, at, 0.0
-        depth += crossing["entering"]
-        row_end, last_roof, lowest = at, max(last_roof, own), min(lowest, crossing["building"])
+        at, top, ground, entering, _ = crossing_at(crossings, index)
+        own = as_float(top - ground)
+        new = (entering != 0) & (depth == 0) & ((count == 0) | (at - row_end > _TOUCHING_M))
+        weight += where(new, min(_WHOLE_ROW_M, row_end - row_start), 0.0)
+        count, depth = count + new, depth + entering
+        row_start, row_end, last_roof = where(new, at, row_start), at, max(where(new, 0.0, last_roof), own)
+        first_wall, first_end = where(count == 1, row_start, first_wall), where(count == 1, at, first_end)
+        first_roof = where(count == 1, last_roof, first_roof)
         # Each roof adds its far wall's distance and takes away its near wall's.
-        signed = crossing["entering"] * at
+        signed = entering * at
         built, roofs, squares = built - signed, roofs - signed * own, squares - signed * own * own
-    sunk = level = 0.0
-    if depth > 0 or not flat:
+    on_roof = depth > 0
+    if anywhere(on_roof) or not flat:
         tilt = (end_ground - start_ground) / (2 * distance)
         for index in range(len(crossings)):
-            crossing = crossings[index]
-            at, entering = crossing["at"], crossing["entering"]
-            sunk -= entering * at * (start_ground + tilt * at - crossing["ground"])
-            height += entering * as_float(crossing["top"] - crossing["ground"])
-            level += entering * crossing["ground"]
-    if depth > 0:  # The path ends above a roof.
-        row_end = distance
-        built, roofs, squares = built + distance, roofs + distance * height, squares + distance * height**2
-        sunk += distance * ((start_ground + end_ground) / 2 - level)
-    if built < 1e-6:
-        return Rows(0.0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
-    weight = (weight + min(_WHOLE_ROW_M, row_end - row_start)) / _WHOLE_ROW_M
-    first_roof, land_use = last_roof if count == 1 else first_roof, lowest < 0
-    separation = ((row_start + row_end) / 2 - first_centre) / (count - 1) if count > 1 else 0.0
-    mean, first = roofs / built, crossings[0]["at"]
-    spread = math.sqrt(max(squares / built - mean * mean, 0.0))
-    return Rows(
-        weight,
+            at, top, ground, entering, _ = crossing_at(crossings, index)
+            sunk -= entering * at * (start_ground + tilt * at - ground)
+            height, level = height + entering * as_float(top - ground), level + entering * ground
+        sunk = where(on_roof | (not flat), sunk, 0.0)
+        row_end, last = where(on_roof, distance, row_end), where(on_roof, distance, 0.0)
+        built, roofs, squares = built + last, roofs + last * height, squares + last * height**2
+        sunk += last * ((start_ground + end_ground) / 2 - level)
+    mean, spacing = roofs / built, (row_start + row_end - first_wall - first_end) / (2 * (count - 1))
+    rows = Rows(
+        (weight + min(_WHOLE_ROW_M, row_end - row_start)) / _WHOLE_ROW_M,
         count,
         mean,
-        spread,
+        math.sqrt(max(squares / built - mean * mean, 0.0)),
         sunk / built,
-        row_end - first,
-        separation,
-        first,
+        row_end - first_wall,
+        where(count > 1, spacing, 0.0),
+        first_wall,
         row_end,
         first_roof,
         last_roof,
-        land_use,
     )
+    return where(built < 1e-6, Rows(0.0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), rows)

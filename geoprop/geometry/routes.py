@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, as_int, kernel
+from geoprop._jit import kernel
+from geoprop._lanes import as_float, as_int
 from geoprop.geometry.ground import Ground, Point
 from geoprop.geometry.plane import angle_between, cross, mix, norm, ramp, sample
 

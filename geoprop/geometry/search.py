@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, as_int, inline, jit, kernel
+from geoprop._jit import inline, jit, kernel
+from geoprop._lanes import as_float, as_int
 from geoprop.geometry.corners import LEFT, Corners, hand_of_turn
 from geoprop.geometry.course import COURSE, round_corner, travel
 from geoprop.geometry.fan import Fan, seen_over_roofs

@@ -1,19 +1,21 @@
 """Line of sight along a straight path, and the one knife edge that stands for all that shades it."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_int, inline, kernel
+from geoprop._jit import inline, kernel
+from geoprop._lanes import anywhere, greatest, in_every_lane, take, where
 from geoprop._threads import for_slices
 from geoprop.geometry.fan import Fan
 from geoprop.geometry.ground import Ground, Hills, Point, find_hills
 from geoprop.geometry.plane import cross, mix, norm
+from geoprop.geometry.profile import crossing_at
 from geoprop.geometry.walls import Prisms, building_at
 
 _BESIDE_M = 1.5  # a neighbour within this distance closes the way round a building's side
+_GRAZING_M = 1e-3  # a wall that blocks the ray is never lowered further than this above it
 
 
 class Shadow(NamedTuple):
@@ -64,82 +66,75 @@ def _find_neighbours(prisms: Prisms, sides: Sides, first: int, last: int) -> Non
                     sides.beside[vertex] = max(sides.beside[vertex], prisms.top[beside])
 
 
-@inline
+@kernel
 def find_shadow(fan: Fan, sides: Sides, ground: Ground, end: Point, crossings: NDArray[np.void]) -> Shadow:
-    """An obstacle counts as no higher above the ray than the way round it is far. Spoils `crossings`."""
+    """An obstacle counts as no higher above the ray than the way round it is far."""
     distance = max(norm(end.x - fan.x, end.y - fan.y), 1e-6)
     dx, dy, slope = (end.x - fan.x) / distance, (end.y - fan.y) / distance, (end.z - fan.z) / distance
-    hills = find_hills(ground.terrain, Point(fan.x, fan.y, fan.z), end)
-    start_slope, end_slope, sharpest = hills
-    # Sides are looked at only for the walls that would be horizons. If one is lowered, others may take over.
-    while len(crossings):
-        (start_slope, end_slope, sharpest), horizons = _horizons(crossings, hills, distance, slope)
-        lowered = False
-        for index in horizons:
-            if index < 0 or sharpest <= 0 or crossings[index]["building"] < 0:
-                continue
-            building = crossings[index]["building"]
-            way_round = _way_round(sides, as_int(building), fan, dx, dy, slope)
-            for other in range(max(index - 1, 0), min(index + 2, len(crossings))):
-                crossing = crossings[other]
-                if crossing["building"] == building:
-                    ceiling = slope * crossing["at"] + max(way_round, 1e-3)  # still above the ray in float32
-                    lowered |= crossing["top"] > ceiling
-                    crossing["top"], crossing["building"] = min(crossing["top"], ceiling), -1
-        if not lowered:
-            break
-    hill_detour = _detour(hills.start_slope, hills.end_slope, hills.sharpest, distance, slope)
-    detour = _detour(start_slope, end_slope, sharpest, distance, slope)
-    if sharpest <= 0:
-        return Shadow(True, detour, distance / 2, 0.0, 1.0, hill_detour)
-    at = distance * end_slope / (start_slope + end_slope)
-    return Shadow(False, detour, at, start_slope * at, start_slope * end_slope / sharpest, hill_detour)
+    horizons = hills = find_hills(ground.terrain, Point(fan.x, fan.y, fan.z), end)
+    known, way_round = -1, in_every_lane(0.0)
+    for step in range(len(crossings)):
+        # The horizons are mostly near the ends, and sides are looked at only for walls that would raise one.
+        inwards = step // 4 * 2 + step % 2
+        wall = crossing_at(crossings, inwards if step & 2 else len(crossings) - 1 - inwards)
+        near = max(wall.at, 1e-3)
+        far, height = max(distance - near, 1e-6), wall.top - slope * near
+        scale = 1 / (near * far)
+        own = _seen_from_ends(height, near, far, scale)
+        raises = (own.start_slope > horizons.start_slope) | (own.end_slope > horizons.end_slope)
+        raises = (wall.entering != 0) & (raises | (own.sharpest > horizons.sharpest))
+        if not anywhere(raises):
+            continue
+        building = where(raises & (height > _GRAZING_M), wall.building, -1)
+        while anywhere(building >= 0):
+            if greatest(building) != known:
+                known = greatest(building)
+                way_round = max(_way_round(sides, known, fan, dx, dy, slope), _GRAZING_M)
+            height = where(building == known, min(height, way_round), height)
+            building = where(building == known, -1, building)
+        own = where(raises, _seen_from_ends(height, near, far, scale), horizons)
+        horizons = Hills(
+            max(horizons.start_slope, own.start_slope),
+            max(horizons.end_slope, own.end_slope),
+            max(horizons.sharpest, own.sharpest),
+        )
+    hill_detour = _detour(hills, distance, slope) if ground.terrain.values.size > 1 else -np.inf
+    start_slope, end_slope, sharpest = horizons
+    detour, at = _detour(horizons, distance, slope), distance * end_slope / (start_slope + end_slope)
+    return where(
+        sharpest <= 0,
+        Shadow(True, detour, distance / 2, 0.0, 1.0, hill_detour),
+        Shadow(False, detour, at, start_slope * at, start_slope * end_slope / sharpest, hill_detour),
+    )
 
 
-@kernel
-def _horizons(
-    crossings: NDArray[np.void], hills: Hills, distance: float, slope: float
-) -> tuple[Hills, tuple[int, int, int]]:
-    """The three maxima of `Hills` over walls too, and the crossing that sets each, or -1."""
-    start_slope, end_slope, sharpest = hills
-    from_start = from_end = sharp = -1
-    for index in range(len(crossings)):
-        near = max(crossings[index]["at"], 1e-3)
-        far, height = max(distance - near, 1e-6), crossings[index]["top"] - slope * near
-        scaled = height / (near * far)
-        a, b, c = scaled * far, scaled * near, scaled * abs(height)
-        from_start, from_end = index if a > start_slope else from_start, index if b > end_slope else from_end
-        sharp = index if c > sharpest else sharp
-        start_slope, end_slope, sharpest = max(start_slope, a), max(end_slope, b), max(sharpest, c)
-    return Hills(start_slope, end_slope, sharpest), (from_start, from_end, sharp)
+@inline
+def _seen_from_ends(height: float, near: float, far: float, scale: float) -> Hills:
+    """`scale` is 1 / (near far)."""
+    return Hills(height * scale * far, height * scale * near, height * scale * abs(height))
 
 
 @inline
 def _way_round(sides: Sides, building: int, fan: Fan, dx: float, dy: float, slope: float) -> float:
     """How far the nearer side of a building is from the ray, plus the climb over any roof that adjoins it."""
-    vertices = sides.vertices[sides.first[building] : sides.first[building + 1]]
-    base = cross(dx, dy, fan.x, fan.y)
-    left = right = base
-    leftmost = rightmost = 0
+    first, last = sides.first[building], sides.first[building + 1]
+    vertices, beside = sides.vertices[first:last], sides.beside[first:last]
+    left = right = in_every_lane(0.0)
+    leftmost = rightmost = in_every_lane(0)
     for vertex in range(len(vertices)):
-        offset = cross(dx, dy, vertices[vertex, 0], vertices[vertex, 1])
-        leftmost, rightmost = vertex if offset > left else leftmost, vertex if offset < right else rightmost
+        offset = cross(dx, dy, vertices[vertex, 0] - fan.x, vertices[vertex, 1] - fan.y)
+        leftmost, rightmost = where(offset > left, vertex, leftmost), where(offset < right, vertex, rightmost)
         left, right = max(left, offset), min(right, offset)
-    left, right = max(left - base, 1e-6), max(base - right, 1e-6)
     way = np.inf
-    for vertex, offset in ((leftmost, left), (rightmost, right)):
-        along = dx * (vertices[vertex, 0] - fan.x) + dy * (vertices[vertex, 1] - fan.y)
-        way = min(
-            way, offset + max(sides.beside[sides.first[building] + vertex] - fan.z - slope * along, 0.0)
-        )
+    for outermost, aside in ((leftmost, left), (rightmost, -right)):
+        along = dx * (take(vertices, outermost, 0) - fan.x) + dy * (take(vertices, outermost, 1) - fan.y)
+        way = min(way, aside + max(take(beside, outermost) - fan.z - slope * along, 0.0))
     return way
 
 
 @kernel
-def _detour(start_slope: float, end_slope: float, sharpest: float, distance: float, slope: float) -> float:
-    if sharpest <= 0:
-        secant = math.sqrt(1 + slope * slope)
-        return sharpest * distance / (2 * secant**3)
-    at = distance * end_slope / (start_slope + end_slope)
+def _detour(horizons: Hills, distance: float, slope: float) -> float:
+    start_slope, end_slope, sharpest = horizons
+    secant, at = norm(1.0, slope), distance * end_slope / (start_slope + end_slope)
     over = at * norm(1.0, slope + start_slope) + (distance - at) * norm(1.0, slope - end_slope)
-    return max(over - distance * norm(1.0, slope), 0.0)
+    return where(sharpest <= 0, sharpest * distance / (2 * secant**3), max(over - distance * secant, 0.0))

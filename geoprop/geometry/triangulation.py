@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_int, inline, jit, kernel
+from geoprop._jit import inline, jit, kernel
+from geoprop._lanes import as_int
 from geoprop.geometry.plane import cross, segment_distance
 
 SNAP_M = 1 / 128

@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geoprop._jit import as_int, jit, kernel
+from geoprop._jit import inline, jit, kernel
+from geoprop._lanes import anywhere, as_int, greatest, where
 from geoprop._threads import for_slices
 
 # Added to every antenna's position, so that none lies exactly on a wall or in line with two vertices.
@@ -104,19 +105,28 @@ def _fill_grid(
 def building_at(prisms: Prisms, x: float, y: float) -> int:
     """The building whose footprint holds a point, or -1."""
     column, row = (x - prisms.west) / prisms.cell_m, (y - prisms.south) / prisms.cell_m
-    if not (0 <= column < prisms.columns and 0 <= row < prisms.rows):
-        return -1
-    cell = int(row) * prisms.columns + int(column)
-    bounds, members = prisms.bounds, prisms.members[prisms.first_member[cell] : prisms.first_member[cell + 1]]
-    for member in range(len(members)):
-        box = np.uint32(members[member])
-        if not (bounds[box, 0] <= x) & (x <= bounds[box, 2]) & (bounds[box, 1] <= y) & (y <= bounds[box, 3]):
-            continue
-        walls, inside = prisms.walls[prisms.first_wall[box] : prisms.first_wall[members[member] + 1]], False
-        for wall in range(len(walls)):
-            ay, by = walls[wall, 1] - y, walls[wall, 3] - y
-            if (ay > 0) != (by > 0):
-                inside ^= ((walls[wall, 0] - x) * by > ay * (walls[wall, 2] - x)) == (by > 0)
-        if inside:
-            return as_int(members[member])
-    return -1
+    covered = (column >= 0) & (column < prisms.columns) & (row >= 0) & (row < prisms.rows)
+    cell = where(covered, as_int(row) * prisms.columns + as_int(column), -1)  # -1 once a lane has its answer
+    bounds, found = prisms.bounds, -1
+    while anywhere(cell >= 0):
+        one = greatest(cell)
+        members = prisms.members[prisms.first_member[one] : prisms.first_member[one + 1]]
+        for member in range(len(members)):
+            box = np.uint32(members[member])
+            boxed = (cell >= 0) & (bounds[box, 0] <= x) & (x <= bounds[box, 2])
+            boxed &= (bounds[box, 1] <= y) & (y <= bounds[box, 3])
+            if anywhere(boxed):
+                walls = prisms.walls[prisms.first_wall[box] : prisms.first_wall[members[member] + 1]]
+                inside = boxed & _encloses(walls, x, y)
+                found, cell = where(inside, members[member], found), where(inside, -1, cell)
+        cell = where(cell == one, -1, cell)
+    return found
+
+
+@inline
+def _encloses(walls: NDArray[np.float64], x: float, y: float) -> bool:
+    inside = False
+    for wall in range(len(walls)):
+        ay, by = walls[wall, 1] - y, walls[wall, 3] - y
+        inside ^= ((ay > 0) ^ (by > 0)) & (((walls[wall, 0] - x) * by > ay * (walls[wall, 2] - x)) ^ (ay > 0))
+    return inside

@@ -43,7 +43,7 @@ class SiteGeneralValidity(NamedTuple):
 
 @kernel
 def outside(valid: Range, value: float) -> bool:
-    return value < valid.low or value > valid.high
+    return (value < valid.low) | (value > valid.high)
 
 
 @kernel

@@ -44,7 +44,7 @@ def account_for(solver: Solver, x: float, y: float, height_m: float) -> Account:
     placed = solver.solve_records(np.array([x], float), np.array([y], float), height, False).links[0]
     if np.isfinite(placed["entry_loss_db"]):
         x, y = placed["route_x"] - NUDGE_X, placed["route_y"] - NUDGE_Y
-    links, rays, candidates = engine.solve(np.array([x], float), np.array([y], float), height, True)
+    links, rays, batch = engine.solve(np.array([x], float), np.array([y], float), height, True)
     link = links[0]
     if not np.isfinite(link["loss_db"]):
         return Account(link, (x, y), (), ())
@@ -68,7 +68,7 @@ def account_for(solver: Solver, x: float, y: float, height_m: float) -> Account:
 
     routes = []
     for rank in np.flatnonzero(rays["power"][0, 1:]):
-        visits, number = [], candidates.choices[rank]["visit"]
+        visits, number = [], batch.routes[rank]["visit"]
         while number >= 0:
             visits.append(engine.routes(bool(link["reversed"])).visits[number])
             number = visits[-1]["parent"]

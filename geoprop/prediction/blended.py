@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, kernel
+from geoprop._jit import kernel
+from geoprop._lanes import as_float
 from geoprop._types import Floats
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import mix, ramp, sample
@@ -20,17 +21,15 @@ _TRUST = (0.4, 0.9)
 _DENSITY_PERCENT = (25.0, 45.0)
 
 
-def solve_blended(
-    engine: Engine, x: Floats, y: Floats, height_m: Floats, with_rays: bool, with_routes: bool
-) -> Solved:
-    solved = engine.solve(x, y, height_m, with_rays, with_routes)
+def solve_blended(engine: Engine, x: Floats, y: Floats, height_m: Floats, with_rays: bool) -> Solved:
+    solved = engine.solve(x, y, height_m, with_rays)
     rows = np.flatnonzero(np.isfinite(solved.links["loss_db"]))
     place = x[rows] + 1j * y[rows]
     outwards = np.exp(1j * np.angle(place - complex(*engine.site[:2])))  # so that north plays no part
     total, count = _excess(solved.links)[rows].astype(float), np.ones(len(rows))
     for step in range(_SAMPLES):
         near = place + BLUR_M * outwards * np.exp(2j * np.pi * (step + 0.5) / _SAMPLES)
-        excess_db = _excess(engine.solve(near.real, near.imag, height_m[rows], False, False).links)
+        excess_db = _excess(engine.solve(near.real, near.imag, height_m[rows]).links)
         total += np.nan_to_num(excess_db)
         count += np.isfinite(excess_db)
     _blend(engine.radio, engine.streets.districts, solved.links, rows, total / count)

@@ -7,23 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import kernel
+from geoprop._lanes import LANES, lane_numbers, put, take
 from geoprop._types import Floats
 from geoprop.columns import Flag
 from geoprop.field import Field
-from geoprop.geometry.course import COURSE
-from geoprop.geometry.fan import build_fan
+from geoprop.geometry.fan import build_fan, group_by_bin
 from geoprop.geometry.frames import frame_at
 from geoprop.geometry.ground import Point
 from geoprop.geometry.mesh import Mesh, Spot, locate, step_outside
 from geoprop.geometry.plane import norm, sample
-from geoprop.geometry.profile import CROSSING, MOST_CLUTTER_WALLS
-from geoprop.geometry.routes import CHOICE, MOST_ROUTES, Routes
+from geoprop.geometry.profile import room_for_crossings
+from geoprop.geometry.routes import Routes
 from geoprop.geometry.scene import Scene
 from geoprop.geometry.search import Origin, search_limit, search_routes
 from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms, building_at
 from geoprop.prediction.direct import Setting, solve_direct
 from geoprop.prediction.records import BLANK_LINK, LINK, RAY, RAYS, Radio
-from geoprop.prediction.street import Candidates, solve_streets
+from geoprop.prediction.street import Batch, empty_batch, solve_streets
 from geoprop.prediction.uphill import Backdrop, solve_uphill
 
 _STACK = 512
@@ -32,7 +32,7 @@ _STACK = 512
 class Solved(NamedTuple):
     links: NDArray[np.void]
     rays: NDArray[np.void]  # no rows unless they were asked for
-    candidates: Candidates  # the routes of the last link
+    batch: Batch  # the routes of a lone link
 
 
 class _Land(NamedTuple):
@@ -69,35 +69,24 @@ class Engine:
         )
         return links
 
-    def solve(
-        self, x: Floats, y: Floats, height_m: Floats, with_rays: bool, with_routes: bool = True
-    ) -> Solved:
-        """Links to points. Those indoors get their flag and nothing more.
-
-        Without `with_routes`, the columns of routes that do not matter to the loss may be missing.
-        """
+    def solve(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool = False) -> Solved:
+        """Links to points. Those indoors get their flag and nothing more."""
         links = self.stand(x, y, height_m, self.spot.triangle)
         if self._flags:
             links["flags"] |= np.uint32(self._flags)
         rays = np.zeros((len(links) * with_rays, RAYS), RAY)
-        crossings = np.empty(self.setting.fan.longest + MOST_CLUTTER_WALLS + 4, CROSSING)
-        solve_direct(self.radio, self.setting, links, rays, crossings)
-        candidates = Candidates(
-            np.empty(MOST_ROUTES, CHOICE),
-            np.zeros(MOST_ROUTES + 1, COURSE),
-            np.empty(MOST_ROUTES),
-            np.empty(MOST_ROUTES),
-        )
+        fan, batch = self.setting.fan, empty_batch()
+        groups = group_by_bin(fan, links["x"], links["y"], links["flags"] & Flag.INDOOR.value == 0)
+        crossings = room_for_crossings(fan, links["plan_m"].max(initial=0))
+        solve_direct(self.radio, self.setting, groups, links, rays, crossings)
         ground, uphill = self.scene.ground, links["reversed"]
         if not uphill.all():
-            routes = self.routes(False)
-            least_db = self._least_db[: 0 if with_routes or with_rays else None]
-            solve_streets(self.radio, routes, ground, self.site, links, rays, candidates, least_db)
+            solve_streets(self.radio, self.routes(False), ground, self.site, links, rays, batch)
         if uphill.any():
             mesh, corners = self.streets.mesh, self.streets.corners
             backdrop = Backdrop(self.routes(True), self.scene.prisms, mesh, corners, ground, self.site)
-            solve_uphill(self.radio, backdrop, links, rays, candidates)
-        return Solved(links, rays, candidates)
+            solve_uphill(self.radio, backdrop, links, rays, batch)
+        return Solved(links, rays, batch)
 
     def routes(self, uphill: bool) -> Routes:
         """The search for receivers that are, or are not, higher than the site."""
@@ -107,8 +96,6 @@ class Engine:
                 self._routes[uphill] = search_routes(
                     self.streets.mesh, self.streets.corners, self.scene.ground, origin
                 )
-                if not uphill:
-                    self._least_db = np.full(len(self._routes[uphill].visits), np.nan, np.float32)
             return self._routes[uphill]
 
 
@@ -124,16 +111,21 @@ def _stand(
 ) -> None:
     for index in range(len(links)):
         links[index] = land.blank[0]
+    for start in range(0, len(links), LANES):
+        numbers = min(start + lane_numbers(), len(links) - 1)
+        x, y = take(points, 0, numbers), take(points, 1, numbers)
+        put(links["flags"], numbers, Flag.OUTSIDE_DATA.value * (building_at(land.mapped, x, y) < 0))
+        put(links["triangle"], numbers, building_at(land.prisms, x, y))
+    for index in range(len(links)):
         link = links[index]
+        building = link["triangle"]
         x, y, height = points[0, index], points[1, index], points[2, index]
         link["x"], link["y"], link["height"], link["plan_m"] = x, y, height, norm(x - site.x, y - site.y)
         z = sample(land.terrain, x, y) + height
         link["reversed"], link["rise"] = height > site_height, z - site.z
         link["h1"], link["h2"] = max(height, site_height), min(height, site_height)
-        link["flags"] = Flag.OUTSIDE_DATA.value * (building_at(land.mapped, x, y) < 0)
         link["route_x"], link["route_y"], link["triangle"] = x, y, -1
         link["distance_m"] = norm(norm(x - site.x, y - site.y), z - site.z)
-        building = building_at(land.prisms, x, y)
         if building >= 0:
             link["flags"] |= Flag.INDOOR.value * (z < land.prisms.top[building])
             continue

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, kernel
+from geoprop._jit import kernel
+from geoprop._lanes import as_float
 from geoprop.columns import Flag, Mechanism
 from geoprop.models import tables, validity
 from geoprop.models.kernels.basic import free_space

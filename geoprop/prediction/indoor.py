@@ -6,13 +6,14 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, jit
+from geoprop._jit import jit, kernel
+from geoprop._lanes import LANES, as_float, lane_numbers, put, take, where
 from geoprop._types import Floats
 from geoprop.columns import Flag
-from geoprop.geometry.fan import Fan
+from geoprop.geometry.fan import Fan, group_by_bin
 from geoprop.geometry.mesh import Mesh, locate, step_outside
 from geoprop.geometry.plane import norm
-from geoprop.geometry.profile import CROSSING, cross_walls
+from geoprop.geometry.profile import cross_walls, crossing_at, room_for_crossings
 from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms
 from geoprop.models import validity
 from geoprop.models.kernels.basic import building_entry
@@ -33,7 +34,12 @@ def add_indoor(
     if not len(rows):
         return
     inside = solved.links[rows]
-    facades = _find_facades(engine.streets.mesh, engine.scene.prisms, engine.setting.fan, inside)
+    fan, facades = engine.setting.fan, _nearest_facades(engine.streets.mesh, engine.scene.prisms, inside)
+    facades, groups = (
+        np.tile(facades, 2),
+        group_by_bin(fan, inside["x"], inside["y"], np.ones(len(rows), bool)),
+    )
+    _move_towards_site(fan, groups, inside, room_for_crossings(fan, 0), facades[:, len(rows) :])
     both = outdoors(facades[0] - NUDGE_X, facades[1] - NUDGE_Y, np.tile(inside["height"], 2))
     better = np.nan_to_num(both.links["loss_db"], nan=np.inf).reshape(2, -1).argmin(axis=0) * len(
         rows
@@ -56,33 +62,39 @@ def add_indoor(
 
 
 @jit
-def _find_facades(mesh: Mesh, prisms: Prisms, fan: Fan, links: NDArray[np.void]) -> Floats:
-    """x and y of the points before the nearest facades, then of those before the facades towards the site."""
-    count = len(links)
-    facades, stack, crossings = (
-        np.empty((2, 2 * count)),
-        np.empty(512, np.int64),
-        np.empty(fan.longest + 4, CROSSING),
-    )
-    near = 0
-    for index in range(count):
-        x, y = links[index]["x"], links[index]["y"]
-        spot = locate(mesh, x, y, near)
+def _nearest_facades(mesh: Mesh, prisms: Prisms, links: NDArray[np.void]) -> Floats:
+    """x and y of the points before the nearest facades."""
+    facades, stack, near = np.empty((2, len(links))), np.empty(512, np.int64), 0
+    for index in range(len(links)):
+        spot = locate(mesh, links[index]["x"], links[index]["y"], near)
         near = spot.triangle
-        found_x, found_y, _ = step_outside(mesh, prisms, spot, _BEFORE_FACADE_M, stack)
-        facades[0, index], facades[1, index] = found_x, found_y
-        distance = max(norm(x - fan.x, y - fan.y), 1e-6)
-        dx, dy = (x - fan.x) / distance, (y - fan.y) / distance
-        depth, last_exit = 0, 0.0
-        for crossing in crossings[: cross_walls(fan, dx, dy, distance, crossings)]:
-            if depth == 0 and crossing["entering"] > 0 and crossing["at"] - last_exit > 2 * _BEFORE_FACADE_M:
-                found_x, found_y = (
-                    fan.x + (crossing["at"] - _BEFORE_FACADE_M) * dx,
-                    fan.y + (crossing["at"] - _BEFORE_FACADE_M) * dy,
-                )
-            depth, last_exit = depth + crossing["entering"], crossing["at"]
-        facades[0, count + index], facades[1, count + index] = found_x, found_y
+        facades[0, index], facades[1, index], _ = step_outside(mesh, prisms, spot, _BEFORE_FACADE_M, stack)
     return facades
+
+
+@kernel
+def _move_towards_site(
+    fan: Fan,
+    groups: tuple[NDArray[np.int32], NDArray[np.int32]],
+    links: NDArray[np.void],
+    crossings: NDArray[np.void],
+    facades: Floats,
+) -> None:
+    """Move each of `facades` before the last wall that the straight path enters from open ground, if any."""
+    members, sectors = groups
+    for group in range(len(sectors)):
+        numbers = take(members, group * LANES + lane_numbers())
+        x, y = take(links["x"], numbers) - fan.x, take(links["y"], numbers) - fan.y
+        distance = max(norm(x, y), 1e-6)
+        dx, dy = x / distance, y / distance
+        depth, last_exit, before = 0, 0.0, 0.0
+        for index in range(cross_walls(fan, sectors[group], dx, dy, distance, crossings)):
+            wall = crossing_at(crossings, index)
+            facade = (depth == 0) & (wall.entering > 0) & (wall.at - last_exit > 2 * _BEFORE_FACADE_M)
+            before = where(facade, wall.at - _BEFORE_FACADE_M, before)
+            depth, last_exit = depth + wall.entering, wall.at
+        put(facades[0], numbers, where(before > 0, fan.x + before * dx, take(facades[0], numbers)))
+        put(facades[1], numbers, where(before > 0, fan.y + before * dy, take(facades[1], numbers)))
 
 
 @jit

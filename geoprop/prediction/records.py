@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoprop._jit import as_float, kernel
+from geoprop._jit import kernel
+from geoprop._lanes import as_float
 from geoprop.columns import Flag
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import ramp, sample
@@ -73,7 +74,6 @@ class Surroundings(NamedTuple):
     mean_height: float
     low_rise: float
     houses: float  # low and detached
-    metropolitan: bool
 
 
 def radio_of(frequency_ghz: float, height_m: float, options: Options) -> Radio:
@@ -95,13 +95,18 @@ def surroundings_at(radio: Radio, districts: Districts, x: float, y: float) -> S
     height = sample(districts.mean_height, x, y)
     if radio.environment != AUTO:
         low_rise, houses = 1.0 * (radio.environment >= SUBURBAN), 1.0 * (radio.environment == RESIDENTIAL)
-        return Surroundings(height, low_rise, houses, radio.environment == METROPOLITAN)
-    low_rise = ramp(height, 14.0, 12.0)
-    blocks = sample(districts.blocks_per_km2, x, y)
-    detached = ramp(
-        1e4 * sample(districts.built_percent, x, y) / blocks, 450.0, 300.0
-    )  # square metres a block
-    return Surroundings(height, low_rise, low_rise * detached * ramp(blocks, 150.0, 300.0), False)
+    else:
+        blocks = sample(districts.blocks_per_km2, x, y)
+        block_m2 = 1e4 * sample(districts.built_percent, x, y) / blocks
+        low_rise = ramp(height, 14.0, 12.0)
+        houses = low_rise * ramp(block_m2, 450.0, 300.0) * ramp(blocks, 150.0, 300.0)
+    return Surroundings(height, low_rise, houses)
+
+
+@kernel
+def among_houses(around: Surroundings, h1_m: float) -> float:
+    """The weight of section 4.3.3, which is for antennas below the houses' roofs."""
+    return around.houses * ramp(h1_m, 8.0, 6.0)
 
 
 @kernel
@@ -113,7 +118,7 @@ def clear_loss(radio: Radio, link: np.void, distance_m: float) -> float:
 @kernel
 def ranges_left(valid: Validity, radio: Radio, link: np.void, distance_m: float, width_m: float) -> int:
     """The flags for the ranges that all models have."""
-    heights = outside(valid.h1_m, as_float(link["h1"])) or outside(valid.h2_m, as_float(link["h2"]))
+    heights = outside(valid.h1_m, as_float(link["h1"])) | outside(valid.h2_m, as_float(link["h2"]))
     return (
         Flag.FREQUENCY_RANGE.value * outside(valid.frequency_ghz, radio.frequency_ghz)
         | Flag.DISTANCE_RANGE.value * outside(valid.distance_m, distance_m)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from geoprop._jit import as_float, inline, kernel
+from geoprop._jit import kernel
+from geoprop._lanes import anywhere, as_float
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import mix, ramp, sample
 from geoprop.models import tables
@@ -12,7 +13,7 @@ from geoprop.prediction.records import Radio
 _REFLECTION_DB = 8.0  # the factor of 0.4 in section 4.2.2.2
 
 
-@inline
+@kernel
 def note_scatter(radio: Radio, districts: Districts, link: np.void, x: float, y: float) -> float:
     """Note the loss by way of the facades around Station 2, and return its weight.
 
@@ -29,7 +30,7 @@ def note_scatter(radio: Radio, districts: Districts, link: np.void, x: float, y:
     weight *= ramp(link["h1"] - max(height, as_float(link["district_height"])), 0.0, 6.0) * (
         1 - link["canyon"]
     )
-    if weight > 0:
+    if anywhere(weight > 0):
         distance = as_float(link["distance_m"])
         mean_db = morphology_loss(radio.frequency_ghz, distance, _exponent(height, density))
         link["scatter_db"] = (

@@ -22,18 +22,7 @@ from geoprop.prediction.morphology import MORPHOLOGY_COLUMNS, path_morphology
 from geoprop.prediction.options import Options
 from geoprop.prediction.records import LINK, RAYS, radio_of
 
-ROUTE_COLUMNS = (
-    "street_loss_db",
-    "turns",
-    "x1_m",
-    "x2_m",
-    "x3_m",
-    "w1_m",
-    "w2_m",
-    "corner_angle_deg",
-    "corner_shape",
-)
-_SLICE = 4096
+_SLICE = 32_768  # enough points to fill the lanes of each bin
 _MOST_PREPARED = 400_000  # buildings
 _STATISTICS = ("delay_spread_ns", "departure_spread_deg", "arrival_spread_deg", "k_factor_db", "xpd_db")
 
@@ -108,10 +97,8 @@ class Solver:
         results: Columns = {name: np.empty(count, _type_of(name)) for name in names}
         angles = np.empty((RAYS, len(Ray._fields), count * rays), np.float32)
 
-        with_routes = not set(names).isdisjoint(ROUTE_COLUMNS)
-
         def work(part: slice) -> None:
-            solved = self.solve_records(east[part], north[part], up[part], rays, with_routes)
+            solved = self.solve_records(east[part], north[part], up[part], rays)
             found = self._columns(solved.links, names)
             for name in names:
                 results[name][part] = found[name]
@@ -121,26 +108,19 @@ class Solver:
         for_slices(work, count, 256 if self.options.model == "metis" else _SLICE)
         return Paths(results, tuple(Ray(*values) for values in angles) if rays else ())
 
-    def solve_records(
-        self, x: Floats, y: Floats, height_m: Floats, with_rays: bool, with_routes: bool = True
-    ) -> Solved:
+    def solve_records(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool) -> Solved:
         """The engine's own records, before calibration."""
-        solved = self._outdoors(x, y, height_m, with_rays, with_routes)
+        solved = self._outdoors(x, y, height_m, with_rays)
         if self.options.indoor:
             efficient = self.options.indoor == "efficient"
-            add_indoor(
-                self.engine,
-                solved,
-                efficient,
-                partial(self._outdoors, with_rays=with_rays, with_routes=with_routes),
-            )
+            add_indoor(self.engine, solved, efficient, partial(self._outdoors, with_rays=with_rays))
         return solved
 
-    def _outdoors(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool, with_routes: bool) -> Solved:
+    def _outdoors(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool) -> Solved:
         engine, model = self.engine, self.options.model
         if model == "blended":
-            return solve_blended(engine, x, y, height_m, with_rays, with_routes)
-        solved = engine.solve(x, y, height_m, with_rays, with_routes)
+            return solve_blended(engine, x, y, height_m, with_rays)
+        solved = engine.solve(x, y, height_m, with_rays)
         if model == "site-general":
             apply_site_general(engine.radio, solved.links)
         elif model == "morphology":

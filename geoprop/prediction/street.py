@@ -6,30 +6,51 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, as_int, kernel
+from geoprop._jit import inline, kernel
+from geoprop._lanes import LANES, as_float, as_int, gather, lane_numbers, put, scatter
 from geoprop.columns import OUTSIDE_VALIDITY, CornerShape, Flag, Mechanism
-from geoprop.geometry.course import arrive
+from geoprop.geometry.course import COURSE, arrive
 from geoprop.geometry.ground import Ground, Point, foliage_depth
 from geoprop.geometry.plane import mix, ramp
-from geoprop.geometry.routes import RIVAL_M, Routes, allowance, choose_routes, street_point
+from geoprop.geometry.routes import (
+    CHOICE,
+    MOST_ROUTES,
+    RIVAL_M,
+    Routes,
+    allowance,
+    choose_routes,
+    street_point,
+)
 from geoprop.models import tables, validity
-from geoprop.models.kernels.basic import NEPERS_PER_DB, power_ratio, woodland
+from geoprop.models.kernels.basic import power_ratio, woodland
+from geoprop.models.kernels.elementary import lg
 from geoprop.models.validity import outside
 from geoprop.prediction.records import Radio, ranges_left
-from geoprop.prediction.turns import lost_so_far, route_loss, street_level_weight
+from geoprop.prediction.turns import route_loss, street_level_weight
 
-_NEGLIGIBLE_DB = 28.0  # this far below the straight path, a route adds under 0.01 dB
 _FADE_DB = 20.0  # taken from a route as it nears the limit of cost or length, so that it ends without an edge
 _OF_THE_DIRECT_MODEL = int(OUTSIDE_VALIDITY)
+BATCH = 256
+
+# A route that waits for its loss. It ends at (x, y) from Station 1, and its `power` is relative to that of
+# the straight path. `kept` falls to 0 as it nears a limit of cost.
+_WAITING = np.dtype(
+    [(name, float) for name in ("x", "y", "kept", "foliage", "power")]
+    + [("link", np.int32), ("visit", np.int32)]
+)
 
 
-class Candidates(NamedTuple):
-    """Working space for one receiver's routes, each read from Station 1."""
+class Batch(NamedTuple):
+    """Working space. Routes are collected link by link, each read from Station 1, until they fill lanes."""
 
-    choices: NDArray[np.void]
-    courses: NDArray[np.void]  # the last stays blank
-    foliage: NDArray[np.float64]
-    powers: NDArray[np.float64]
+    choices: NDArray[np.void]  # of one link
+    routes: NDArray[np.void]
+    courses: NDArray[np.void]  # of each of those; the last stays blank
+
+
+def empty_batch() -> Batch:
+    size = BATCH + MOST_ROUTES
+    return Batch(np.empty(MOST_ROUTES, CHOICE), np.empty(size, _WAITING), np.zeros(size + 1, COURSE))
 
 
 @kernel
@@ -40,48 +61,48 @@ def solve_streets(
     site: Point,
     links: NDArray[np.void],
     rays: NDArray[np.void],
-    candidates: Candidates,
-    least_db: NDArray[np.float32],
+    batch: Batch,
 ) -> None:
-    """Finish the links whose Station 1 is the site.
-
-    `least_db` is empty where routes are to be reported. Otherwise it holds what each visit has lost by its
-    turns, which later ones only add to, and routes too weak to change the sum are not followed.
-    """
+    """Finish the links whose Station 1 is the site."""
+    waiting = 0
     for index in range(len(links)):
         link = links[index]
         if link["flags"] & Flag.INDOOR.value or link["reversed"]:
             continue
-        x, y, count = link["x"] - site.x, link["y"] - site.y, 0
+        count = 0
         if has_routes(link) and link["triangle"] >= 0:
-            count = choose_routes(
-                routes,
-                as_int(link["triangle"]),
-                link["route_x"] - site.x,
-                link["route_y"] - site.y,
-                candidates.choices,
-            )
+            x, y = link["route_x"] - site.x, link["route_y"] - site.y
+            count = choose_routes(routes, as_int(link["triangle"]), x, y, batch.choices)
         for rank in range(count):
-            number = candidates.choices[rank]["visit"]
-            if len(least_db):
-                if np.isnan(least_db[number]):
-                    candidates.courses[rank] = routes.courses[number]
-                    least_db[number] = lost_so_far(radio, link, candidates.courses[rank])
-                if (
-                    least_db[number]
-                    > link["rooftop_loss_db"] + link["vegetation_loss_db"] - link["los_db"] + _NEGLIGIBLE_DB
-                ):
-                    candidates.choices[rank]["visit"] = -1
-                    continue
-            candidates.courses[rank] = routes.courses[number]
-            arrive(candidates.courses[rank], x, y)
-            candidates.foliage[rank] = routes.visits[number]["foliage"]
+            number = batch.choices[rank]["visit"]
+            route = enlist(batch, waiting, links, index, rank)
+            route["x"], route["y"] = link["x"] - site.x, link["y"] - site.y
+            batch.courses[waiting], route["foliage"] = (
+                routes.courses[number],
+                routes.visits[number]["foliage"],
+            )
             if ground.tallest_tree > 0:
                 end = Point(link["x"], link["y"], site.z + link["rise"])
-                candidates.foliage[rank] += foliage_depth(
+                route["foliage"] += foliage_depth(
                     ground, street_point(ground, site, routes.visits[number]), end
                 )
-        join_paths(radio, link, rays, index, candidates, count)
+            waiting += 1
+        if count == 0:
+            finish_alone(radio, link)
+        if waiting >= BATCH:
+            finish_batch(radio, links, rays, batch, waiting)
+            waiting = 0
+    finish_batch(radio, links, rays, batch, waiting)
+
+
+@inline
+def enlist(batch: Batch, place: int, links: NDArray[np.void], index: int, rank: int) -> np.void:
+    """Put one of a link's choices into the batch. The caller adds its course, end and foliage."""
+    route, cost, distance = batch.routes[place], batch.choices[rank]["cost"], as_float(links[index]["plan_m"])
+    route["link"], route["visit"] = index, batch.choices[rank]["visit"]
+    route["kept"] = ramp(cost - batch.choices[0]["cost"], RIVAL_M, RIVAL_M / 3)
+    route["kept"] *= ramp((cost - distance) / allowance(distance), 1.0, 0.75)
+    return route
 
 
 @kernel
@@ -96,54 +117,71 @@ def is_shaded(link: np.void) -> bool:
 
 
 @kernel
-def join_paths(
-    radio: Radio, link: np.void, rays: NDArray[np.void], index: int, candidates: Candidates, count: int
+def finish_batch(
+    radio: Radio, links: NDArray[np.void], rays: NDArray[np.void], batch: Batch, count: int
 ) -> None:
+    """Follow the waiting routes to their ends, and finish their links."""
+    for start in range(0, count, LANES):
+        numbers = min(start + lane_numbers(), count - 1)
+        route, course = gather(batch.routes, numbers), gather(batch.courses, numbers)
+        link = gather(links, route["link"])
+        arrive(course, route["x"], route["y"])
+        route_db = route_loss(radio, link, course) + link["hill_db"] + _FADE_DB * (1 - route["kept"])
+        direct_db = as_float(link["rooftop_loss_db"]) + link["vegetation_loss_db"]
+        put(batch.routes["power"], numbers, route["kept"] * power_ratio(direct_db - route_db))
+        scatter(batch.courses, numbers, course)
+    first = 0
+    for last in range(1, count + 1):
+        index = batch.routes[first]["link"]
+        if last == count or batch.routes[last]["link"] != index:
+            _join_paths(radio, links[index], batch.routes[first:last], batch.courses[first:last])
+            for rank in range(last - first if len(rays) else 0):
+                power = batch.routes[first + rank]["power"]
+                _aim(rays[index, 1 + rank], links[index], batch.courses[first + rank], power)
+            first = last
+
+
+@inline
+def _join_paths(radio: Radio, link: np.void, routes: NDArray[np.void], courses: NDArray[np.void]) -> None:
     """Add the powers of the straight path and of the routes. Together they never beat a clear path."""
     bare_db, clear_db = as_float(link["rooftop_loss_db"]), as_float(link["los_db"])
     direct_db = bare_db + link["vegetation_loss_db"]
-    # Powers are relative to the straight path's.
     total = bare = 0.0
-    best, distance = -1, as_float(link["plan_m"])
-    for rank in range(count):
-        course = candidates.courses[rank]
-        cost = candidates.choices[rank]["cost"]
-        kept = ramp(cost - candidates.choices[0]["cost"], RIVAL_M, RIVAL_M / 3)
-        kept *= ramp((cost - distance) / allowance(distance), 1.0, 0.75)
-        power = 0.0
-        if kept > 0 and candidates.choices[rank]["visit"] >= 0:
-            route_db = route_loss(radio, link, course) + link["hill_db"] + _FADE_DB * (1 - kept)
-            power = kept * power_ratio(direct_db - route_db)
-            bare += power
-            if candidates.foliage[rank] > 0:
-                power *= power_ratio(
-                    -woodland(candidates.foliage[rank], radio.foliage_db_per_m, radio.foliage_max_db)
-                )
-            total += power
-        candidates.powers[rank] = power
-        best = rank if power > 0 and (best < 0 or power > candidates.powers[best]) else best
+    best = 0
+    for rank in range(len(routes)):
+        route = routes[rank]
+        bare += route["power"]
+        if route["foliage"] > 0:
+            route["power"] *= power_ratio(
+                -woodland(route["foliage"], radio.foliage_db_per_m, radio.foliage_max_db)
+            )
+        total += route["power"]
+        best = rank if route["power"] > routes[best]["power"] else best
+    link["street_loss_db"] = max(direct_db - 10 * lg(total), clear_db)
+    loss_db = max(direct_db - 10 * lg(1 + total), clear_db)
+    _report_route(radio, link, courses[best], total > 1 and link["los"] == 0)
+    if link["vegetation_loss_db"] > 0 or bare > total:
+        bare_db = direct_db - 10 * lg(power_ratio(direct_db - bare_db) + bare)
+        link["vegetation_loss_db"] = max(loss_db - max(bare_db, clear_db), 0.0)
+        link["vegetation_depth_m"] = routes[best]["foliage"] if total > 1 else link["vegetation_depth_m"]
+    _finish(radio, link, direct_db, loss_db)
 
-    loss_db = direct_db
-    link["rooftop_loss_db"] = direct_db if is_shaded(link) else np.nan
-    if best >= 0:
-        link["street_loss_db"] = max(direct_db - math.log(total) / NEPERS_PER_DB, clear_db)
-        loss_db = max(direct_db - math.log(1 + total) / NEPERS_PER_DB, clear_db)
-        _report_route(radio, link, candidates.courses[best], total > 1 and link["los"] == 0)
-        if link["vegetation_loss_db"] > 0 or bare > total:
-            bare_db = direct_db - math.log(power_ratio(direct_db - bare_db) + bare) / NEPERS_PER_DB
-            link["vegetation_loss_db"] = max(loss_db - max(bare_db, clear_db), 0.0)
-            link["vegetation_depth_m"] = candidates.foliage[best] if total > 1 else link["vegetation_depth_m"]
-    elif link["los"] == 0 and count == 0:
-        link["flags"] |= Flag.NO_ROUTE.value
+
+@inline
+def finish_alone(radio: Radio, link: np.void) -> None:
+    """Finish a link that has no routes."""
+    direct_db = as_float(link["rooftop_loss_db"]) + link["vegetation_loss_db"]
+    link["flags"] |= Flag.NO_ROUTE.value * (link["los"] == 0)
+    link["turns"] = 0.0 if link["los"] == 1 else np.nan
+    _finish(radio, link, direct_db, direct_db)
+
+
+@inline
+def _finish(radio: Radio, link: np.void, direct_db: float, loss_db: float) -> None:
     if link["vegetation_loss_db"] > 0 and outside(validity.WOODLAND.frequency_ghz, radio.frequency_ghz):
         link["flags"] |= Flag.VEGETATION_RANGE.value
-    link["turns"] = 0.0 if link["los"] == 1 and best < 0 else link["turns"]
-    link["loss_db"], link["spread_db"] = loss_db, _spread(link, loss_db - clear_db)
-    if len(rays):
-        rays[index, 0]["power"] = 1.0
-        for rank in range(count):
-            if candidates.powers[rank] > 0:
-                _aim(rays[index, 1 + rank], link, candidates.courses[rank], candidates.powers[rank])
+    link["rooftop_loss_db"] = direct_db if is_shaded(link) else np.nan
+    link["loss_db"], link["spread_db"] = loss_db, _spread(link, loss_db - link["los_db"])
 
 
 @kernel
@@ -202,7 +240,7 @@ def _report_route(radio: Radio, link: np.void, course: np.void, strongest: bool)
         valid = validity.CORNER_UHF if low_band else validity.CORNER_SHF
     link["mechanism"] = mechanism.value
     link["flags"] = (
-        link["flags"] & ~_OF_THE_DIRECT_MODEL
+        as_int(link["flags"]) & ~_OF_THE_DIRECT_MODEL
         | ranges_left(valid, radio, link, along, as_float(link["w2_m"]))
         | Flag.DISTANCE_RANGE.value * outside(valid.x1_m, as_float(link["x1_m"]))
         | Flag.ANGLE_RANGE.value * outside(valid.angle_deg, angle)

@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoprop._jit import as_float, as_int, kernel
+from geoprop._jit import kernel
+from geoprop._lanes import as_float, as_int
 from geoprop.columns import Flag
 from geoprop.geometry.corners import LEFT, Corners
-from geoprop.geometry.course import arrive, round_corner, travel
+from geoprop.geometry.course import round_corner, travel
 from geoprop.geometry.ground import Ground, Point, foliage_depth
 from geoprop.geometry.mesh import Edge, Mesh, Spot, cast
 from geoprop.geometry.plane import cross, mix, norm
 from geoprop.geometry.routes import ASIDE_M, RIVAL_M, Routes, cost_to, highest_cost, offer, street_point
 from geoprop.geometry.walls import Prisms
 from geoprop.prediction.records import Radio
-from geoprop.prediction.street import Candidates, has_routes, join_paths
+from geoprop.prediction.street import BATCH, Batch, enlist, finish_alone, finish_batch, has_routes
 
 
 class Backdrop(NamedTuple):
@@ -33,29 +34,35 @@ class Backdrop(NamedTuple):
 
 @kernel
 def solve_uphill(
-    radio: Radio, backdrop: Backdrop, links: NDArray[np.void], rays: NDArray[np.void], candidates: Candidates
+    radio: Radio, backdrop: Backdrop, links: NDArray[np.void], rays: NDArray[np.void], batch: Batch
 ) -> None:
-    visits, site = backdrop.routes.visits, backdrop.site
+    visits, site, waiting = backdrop.routes.visits, backdrop.site, 0
     for index in range(len(links)):
         link = links[index]
         if link["flags"] & Flag.INDOOR.value or not link["reversed"]:
             continue
         top = Point(link["x"], link["y"], site.z + link["rise"])
         spot = Spot(link["route_x"], link["route_y"], as_int(link["triangle"]))
-        count = _choose(backdrop, top, spot, candidates.choices) if has_routes(link) else 0
+        count = _choose(backdrop, top, spot, batch.choices) if has_routes(link) else 0
         x, y = top.x - site.x, top.y - site.y
         for rank in range(count):
-            course, number = candidates.courses[rank], candidates.choices[rank]["visit"]
+            route, course = enlist(batch, waiting, links, index, rank), batch.courses[waiting]
+            number = as_int(route["visit"])
             first = street_point(backdrop.ground, site, visits[number])
-            candidates.foliage[rank] = visits[number]["foliage"] + foliage_depth(backdrop.ground, top, first)
-            candidates.courses[rank] = candidates.courses[-1]
+            route["foliage"] = visits[number]["foliage"] + foliage_depth(backdrop.ground, top, first)
+            route["x"], route["y"], batch.courses[waiting] = -x, -y, batch.courses[-1]
             while number >= 0:
                 visit = visits[number]
                 travel(course, visit["x"] - x, visit["y"] - y)
                 round_corner(course, backdrop.corners, as_int(visit["corner"]), 1 - visit["hand"])
                 number = as_int(visit["parent"])
-            arrive(course, -x, -y)
-        join_paths(radio, link, rays, index, candidates, count)
+            waiting += 1
+        if count == 0:
+            finish_alone(radio, link)
+        if waiting >= BATCH:
+            finish_batch(radio, links, rays, batch, waiting)
+            waiting = 0
+    finish_batch(radio, links, rays, batch, waiting)
 
 
 @kernel

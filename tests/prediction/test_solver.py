@@ -66,16 +66,6 @@ def test_swapping_the_ends_keeps_the_loss(site, height_m):
     assert (np.abs(forth - back) < 1).mean() >= 0.95
 
 
-@pytest.mark.parametrize(("height_m", "ghz"), [(6, 3.5), (30, 0.9), (3, 2.4)])
-def test_routes_left_out_of_a_map_do_not_change_its_loss(site, height_m, ghz):
-    points = outdoor_points(nantes(), site, 800, 5000, seed=7)
-    lean, full = (
-        solve(nantes(), (*site, height_m, ghz), *points.T, columns=["loss_db", *more])
-        for more in ([], ["turns"])
-    )
-    np.testing.assert_allclose(lean["loss_db"], full["loss_db"], atol=0.05)
-
-
 def test_the_legs_of_a_route_are_no_shorter_than_the_straight_line(site):
     links = solve(nantes(), (*site, 6, 3.5), *outdoor_points(nantes(), site, 600, 5000, seed=8).T).query(
         "turns > 0"

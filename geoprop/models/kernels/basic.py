@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
 from geoprop._jit import kernel
+from geoprop.models.kernels.elementary import exp, lg
 
 LIGHT_M_PER_NS = 0.299792458
 SHORTEST_M = 1.0  # The floor of a width, a spacing or a leg that an equation divides by.
@@ -16,23 +15,9 @@ _EFFICIENT = (28.19, -3.0, 8.48, 13.5, 3.8, 27.8, -2.9, 9.4, -2.1)
 
 
 @kernel
-def lg(value: float) -> float:
-    """log10 to 1e-12. A map spends a tenth of its time in the C library's, which cannot be inlined."""
-    if not 1e-300 < value < 1e300:
-        return math.log10(value)
-    bits = np.float64(value).view(np.int64)
-    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between the roots of 1/2 and 2
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
-    s = (mantissa - 1) / (mantissa + 1)
-    q, q2 = s * s, (s * s) ** 2
-    series = 1 + q * (1 / 3) + q2 * (1 / 5 + q * (1 / 7) + q2 * (1 / 9 + q * (1 / 11) + q2 * (1 / 13)))
-    return exponent * math.log10(2) + s * series * (2 / math.log(10))
-
-
-@kernel
 def power_ratio(decibels: float) -> float:
     """10^(dB/10), by way of exp, which is cheaper than pow."""
-    return math.exp(decibels * NEPERS_PER_DB)
+    return exp(decibels * NEPERS_PER_DB)
 
 
 @kernel
@@ -57,8 +42,7 @@ def fresnel_parameter(frequency_ghz: float, height_m: float, d1_m: float, d2_m: 
 @kernel
 def knife_edge(v: float) -> float:
     """J(v) of P.526, and (77), (78). It reaches 0 dB at v = -0.78 and stays there."""
-    if v < -0.79:
-        return 0.0
+    v = max(v, -0.79)
     return max(6.9 + 20 * lg(math.sqrt((v - 0.1) ** 2 + 1) + v - 0.1), 0.0)
 
 
@@ -67,7 +51,7 @@ def woodland(depth_m: float, db_per_m: float, max_db: float) -> float:
     """P.833: the excess loss of `depth_m` of vegetation."""
     if max_db <= 0:
         return 0.0
-    return -max_db * math.expm1(-depth_m * db_per_m / max_db)
+    return max_db * (1 - exp(-depth_m * db_per_m / max_db))
 
 
 @kernel

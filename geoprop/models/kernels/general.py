@@ -1,7 +1,8 @@
 """The models that need no geometry: sections 4.1.1, 4.2.1, 4.3.1 and 7.3."""
 
 from geoprop._jit import kernel
-from geoprop.models.kernels.basic import SHORTEST_M, lg
+from geoprop.models.kernels.basic import SHORTEST_M
+from geoprop.models.kernels.elementary import lg
 
 
 @kernel

@@ -3,7 +3,9 @@
 import math
 
 from geoprop._jit import kernel
-from geoprop.models.kernels.basic import LIGHT_M_PER_NS, SHORTEST_M, lg
+from geoprop._lanes import anywhere, not_, where
+from geoprop.models.kernels.basic import LIGHT_M_PER_NS, SHORTEST_M
+from geoprop.models.kernels.elementary import lg
 
 SHF_FROM_GHZ = 3.0
 MMWAVE_ABOVE_GHZ = 15.0
@@ -33,11 +35,12 @@ def los_uhf(frequency_ghz: float, distance_m: float, h1_m: float, h2_m: float) -
 @kernel
 def los_shf(frequency_ghz: float, distance_m: float, h1_m: float, h2_m: float, road_height_m: float) -> float:
     """(7), (8), (11), (12). The model jumps where an antenna passes the road height."""
-    if min(h1_m, h2_m) > road_height_m:
-        return los_uhf(frequency_ghz, distance_m, h1_m - road_height_m, h2_m - road_height_m)
-    if distance_m < _RS_M:
-        return los_uhf(frequency_ghz, distance_m, h1_m, h2_m)
-    return _median(frequency_ghz, distance_m, math.sqrt(distance_m / _RS_M))
+    above = min(h1_m, h2_m) > road_height_m
+    road_m = where(above, road_height_m, 0.0)
+    steepening = distance_m / breakpoint_distance(frequency_ghz, h1_m - road_m, h2_m - road_m)
+    if anywhere(not_(above)):
+        steepening = where(above | (distance_m < _RS_M), steepening, math.sqrt(distance_m / _RS_M))
+    return _median(frequency_ghz, distance_m, steepening)
 
 
 @kernel

@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 from geoprop._jit import kernel
-from geoprop.models.kernels.basic import LIGHT_M_PER_NS, SHORTEST_M, free_space, lg
+from geoprop._lanes import anywhere, where
+from geoprop.models.kernels.basic import LIGHT_M_PER_NS, SHORTEST_M, free_space
+from geoprop.models.kernels.elementary import lg, tanh
 
 _SHALLOWEST_M = 0.1  # The floor of hr - h2 and of hr.
-_MOST_REFLECTIONS = 5
+_ALWAYS_GRAZING_M = -0.01  # Far outside its range the fit of dl turns positive, past the pole of 1/t.
 
 
 class _Screens(NamedTuple):
@@ -27,19 +29,19 @@ def _screens(
     lg_b = lg(b)
     high_band = frequency_ghz > 2
     kf = -8.0 if high_band else -4 + (1.5 if metropolitan else 0.7) * (frequency_ghz / 0.925 - 1)
-    settled_db = kf * lg_f - 9 * lg_b
+    above, depth_m = dh > 0, max(-dh, 0.0)
+    ka = where(above, 71.4, 73.0) if high_band else 54.0
+    settled_db = ka + kf * lg_f - 9 * lg_b - 18 * lg(1 + max(dh, 0.0))
+    lg_wavelength = lg(1000 * LIGHT_M_PER_NS) - lg_f
+    steep_db = where(above, -20 * lg(2.35) - 18 * lg(dh) - 9 * (lg_b - lg_wavelength), math.inf)
     grazing_db = -20 * lg_b
-    if dh > 0:
-        settled_db += (71.4 if high_band else 54.0) - 18 * lg(1 + dh)
-        lg_wavelength = lg(1000 * LIGHT_M_PER_NS) - lg_f
-        steep_db = -20 * lg(2.35) - 18 * lg(dh) - 9 * (lg_b - lg_wavelength)
-        return _Screens(settled_db, 18.0, 0.0, steep_db, grazing_db)
-    lower_dh = (0.00023 * b * b - 0.1827 * b - 9.4978) / lg_f**2.938 + 0.000781 * b + 0.06923
-    if dh < min(lower_dh, -0.01):  # Far outside its range the fit turns positive, past the pole of 1/t.
+    if anywhere(dh < _ALWAYS_GRAZING_M):
+        lower_dh = (0.00023 * b * b - 0.1827 * b - 9.4978) / lg_f**2.938 + 0.000781 * b + 0.06923
         t = math.atan(dh / b)
         spreading = LIGHT_M_PER_NS / (frequency_ghz * math.sqrt(dh * dh + b * b))
-        grazing_db -= 10 * lg(spreading * ((1 / t - 1 / (2 * math.pi + t)) / (2 * math.pi)) ** 2)
-    return _Screens(settled_db + (73.0 if high_band else 54.0), 18 - 15 * dh / hr, -dh, math.inf, grazing_db)
+        below_db = 10 * lg(spreading * ((1 / t - 1 / (2 * math.pi + t)) / (2 * math.pi)) ** 2)
+        grazing_db -= where(dh < min(lower_dh, _ALWAYS_GRAZING_M), below_db, 0.0)
+    return _Screens(settled_db, 18 + 15 * depth_m / hr, depth_m, steep_db, grazing_db)
 
 
 @kernel
@@ -60,13 +62,11 @@ def _multi_screen(screens: _Screens, d: float, lg_d: float, breakpoint_m: float)
     upper, lower = _l1(screens, breakpoint_m, lg_breakpoint), _l2(screens, lg_breakpoint)
     gap, middle = upper - lower, (upper + lower) / 2
     x = lg_d - lg_breakpoint
-    if gap == 0:
-        return _l2(screens, lg_d)
-    own = _l1(screens, d, lg_d) if x < 0 else _l2(screens, lg_d)
-    if gap > 0:
-        return middle + math.tanh(abs(x) / 0.1) * (own - middle)
-    shift = gap / 2 * (1 + math.tanh(x / (0.0417 * gap)))
-    return own - shift if x < 0 else own + shift
+    l2 = _l2(screens, lg_d)
+    own = where(x < 0, _l1(screens, d, lg_d), l2)
+    passed = tanh(where(gap > 0, abs(x), x) / where(gap > 0, 0.1, 0.0417 * gap))
+    shifted = own + where(x < 0, -gap, gap) / 2 * (1 + passed)
+    return where(gap > 0, middle + passed * (own - middle), where(gap < 0, shifted, l2))
 
 
 @kernel
@@ -103,12 +103,9 @@ def rooftop_urban(
     built_m = max(built_length_m, SHORTEST_M)
     breakpoint_m = max(abs(dh) * math.sqrt(built_m * frequency_ghz / LIGHT_M_PER_NS), 1e-6)  # (36)
 
-    if street_angle_deg < 35:  # (26)
-        orientation_db = -10 + 0.354 * street_angle_deg
-    elif street_angle_deg < 55:
-        orientation_db = 2.5 + 0.075 * (street_angle_deg - 35)
-    else:
-        orientation_db = 4 - 0.114 * (street_angle_deg - 55)
+    phi = street_angle_deg
+    steeper_db = where(phi < 55, 2.5 + 0.075 * (phi - 35), 4 - 0.114 * (phi - 55))
+    orientation_db = where(phi < 35, -10 + 0.354 * phi, steeper_db)  # (26)
     canyon = max(hr - h2_m, _SHALLOWEST_M) ** 2 / max(street_width_m, SHORTEST_M)
     to_street_db = -8.2 + 10 * lg_f + 10 * lg(canyon) + orientation_db  # (25)
 
@@ -156,24 +153,20 @@ def rooftop_suburban(
     depth_m = max(roof_height_m - h2_m, _SHALLOWEST_M)
     drop_m = depth_m + max(h1_m - roof_height_m, SHORTEST_M)
     width_m = max(street_width_m, SHORTEST_M)
-    sine_squared = max(math.sin(math.radians(street_angle_deg)) ** 2, 1e-12)
+    sine_squared = max(math.sin(street_angle_deg * (math.pi / 180)) ** 2, 1e-12)
     canyon = _Canyon(width_m, drop_m, width_m * drop_m / depth_m, sine_squared)
-    near_m = _reach(canyon, 0)
-    if distance_m <= near_m:
-        return free_space(frequency_ghz, distance_m)
-
-    d1, d2, d3, d4 = _reach(canyon, 1), _reach(canyon, 2), _reach(canyon, 3), _reach(canyon, 4)
+    d0, d1, d2 = _reach(canyon, 0), _reach(canyon, 1), _reach(canyon, 2)
+    d3, d4 = _reach(canyon, 3), _reach(canyon, 4)
     diffracted_from_m = (0.25 * (d3 + d4) - 0.16 * d1 - 0.35 * d2) * lg(frequency_ghz)
     diffracted_from_m += 0.25 * d1 + 0.56 * d2 + 0.1 * (d3 + d4)  # (52)
-    reflected_m = min(distance_m, max(diffracted_from_m, near_m))
-    k, far_m = 1, d1
-    while far_m < reflected_m and k < _MOST_REFLECTIONS:
-        k += 1
-        near_m, far_m = far_m, _reach(canyon, k)
+    reflected_m = min(distance_m, max(diffracted_from_m, d0))
+    k = 1 + (d1 < reflected_m) + (d2 < reflected_m) + (d3 < reflected_m) + (d4 < reflected_m)
+    near_m, far_m = _reach(canyon, k - 1), _reach(canyon, k)
     reflected_m = min(reflected_m, far_m)
     near_db, far_db = (
         _reflected(canyon, frequency_ghz, k - 1, near_m),
         _reflected(canyon, frequency_ghz, k, far_m),
     )
     loss_db = near_db + (far_db - near_db) * (reflected_m - near_m) / (far_m - near_m)  # (49), (53)
-    return loss_db + 32.1 * lg(distance_m / reflected_m)
+    loss_db += 32.1 * lg(distance_m / reflected_m)
+    return where(distance_m <= d0, free_space(frequency_ghz, distance_m), loss_db)

@@ -3,7 +3,9 @@
 import math
 
 from geoprop._jit import kernel
-from geoprop.models.kernels.basic import SHORTEST_M, free_space, lg, power_ratio
+from geoprop._lanes import where
+from geoprop.models.kernels.basic import SHORTEST_M, free_space, power_ratio
+from geoprop.models.kernels.elementary import lg
 from geoprop.models.kernels.los import los
 
 CORNER_M = 30.0  # dcorner
@@ -19,7 +21,7 @@ def corner_uhf(
     """
     x1, x2 = max(x1_m, 1e-6), max(x2_m, 1e-6)
     w1, w2 = max(w1_m, SHORTEST_M), max(w2_m, SHORTEST_M)
-    angle = math.radians(max(corner_angle_deg, 1.0))
+    angle = max(corner_angle_deg, 1.0) * (math.pi / 180)
     reflection_db = x1 * x2 * 3.86 / (angle**3 * math.sqrt(angle) * w1 * w2)  # (15), (16)
     da = 20 / math.pi * (math.atan(x2 / w2) + math.atan(x1 / w1) - math.pi / 2)  # (18)
     diffracted = (x1 + x2) / (x1 * x2) * power_ratio(0.1 * (90 - corner_angle_deg) - 2 * da)  # (17)
@@ -43,25 +45,23 @@ def corner_shf(
     """
     inside_m = x2_m - w1_m / 2
     corner_db = 30.0 if residential else 20.0
-    if inside_m <= 1:
-        return los_loss_db
-    if inside_m <= 1 + CORNER_M:
-        return los_loss_db + corner_db / lg(1 + CORNER_M) * lg(inside_m)  # (20)
+    turning_db = corner_db / lg(1 + CORNER_M) * lg(max(inside_m, 1.0))  # (20)
     beta = 6.0
     if chamfered and not residential:
         by_frequency = 1.4 * lg(1000 * frequency_ghz) - 7.8
         beta = max(4.2 + by_frequency * (0.8 * lg(max(x1_m, SHORTEST_M)) - 1), 0.0)  # (22)
-    return los_loss_db + corner_db + 10 * beta * lg((x1_m + x2_m) / (x1_m + w1_m / 2 + CORNER_M))
+    beyond_db = corner_db + 10 * beta * lg((x1_m + x2_m) / (x1_m + w1_m / 2 + CORNER_M))  # (21)
+    return los_loss_db + where(inside_m <= 1 + CORNER_M, turning_db, beyond_db)
 
 
 @kernel
 def _s1_squared(frequency_ghz: float) -> float:
-    return 3.45e4**2 * (1e9 * frequency_ghz) ** (2 * -0.46)  # (66)
+    return 3.45e4**2 * power_ratio(20 * -0.46 * lg(1e9 * frequency_ghz))  # (66)
 
 
 @kernel
 def _s2_squared(frequency_ghz: float) -> float:
-    return 0.54**2 * (1e9 * frequency_ghz) ** (2 * 0.076)  # (70)
+    return 0.54**2 * power_ratio(20 * 0.076 * lg(1e9 * frequency_ghz))  # (70)
 
 
 @kernel
@@ -72,7 +72,7 @@ def _turn(before_m: float, after_m: float, s_squared: float) -> float:
 
 @kernel
 def _ramped_turn(before_m: float, after_m: float, s_squared: float) -> float:
-    end_m = max(after_m, s_squared, CORNER_M)
+    end_m = max(after_m, max(s_squared, CORNER_M))
     return after_m / end_m * _turn(before_m, end_m, s_squared)
 
 
