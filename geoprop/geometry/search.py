@@ -102,10 +102,12 @@ def search_routes(mesh: Mesh, corners: Corners, ground: Ground, origin: Origin) 
         if count >= 0:
             break
         room *= 4
-    visits, courses = search.visits[:count].copy(), np.zeros(count, COURSE)
-    _follow_visits(corners, ground, Point(fan.x, fan.y, fan.z), visits, courses)
-    beams, first_beam = np.empty(search.counts[0], BEAM), np.zeros(len(mesh.solid) + 1, np.int32)
+    visits, first_beam = search.visits[:count].copy(), np.zeros(len(mesh.solid) + 1, np.int32)
+    beams = np.empty(search.counts[0], BEAM)
     _sort_beams(search.beams[: len(beams)], beams, first_beam)
+    del search  # A site in a dense city needs most memory here.
+    courses = np.zeros(count, COURSE)
+    _follow_visits(corners, ground, Point(fan.x, fan.y, fan.z), visits, courses)
     return Routes(visits, courses, beams, first_beam)
 
 
