@@ -8,6 +8,7 @@ import contextlib
 import functools
 import hashlib
 import logging
+import operator
 import os
 import re
 import tempfile
@@ -17,11 +18,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import caching
+from numba.core import caching, types
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+AS_PYTHON = bool(getattr(numba.config, "DISABLE_JIT", False))
 _PACKAGE = Path(__file__).resolve().parent
 _IMPORT = re.compile(rb"^from geoprop([\w.]*) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)
 
@@ -46,11 +48,43 @@ def jit(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    flags: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    compiled: Any = numba.njit(**flags)(function)
-    if compiled is not function and _cache_folder() is not None:
-        compiled._cache = _Cache(function)
-    return cast(Function, compiled)
+    return function if AS_PYTHON else cast(Function, _Compiled(function, options))
+
+
+class _Compiled:
+    """A function that is compiled apart for calls from Python and for calls from other compiled code.
+
+    The second kind needs nothing that unpacks Python objects, and that would take a fifth of the compiling.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self._options = function, options
+
+    __call__ = property(operator.attrgetter("_for_python"))  # spares each call a frame of Python
+
+    @functools.cached_property
+    def _for_python(self) -> Any:
+        return self._dispatcher(_Cache, no_cpython_wrapper=False)
+
+    @functools.cached_property
+    def _for_kernels(self) -> Any:
+        compiled = self._dispatcher(_CalleeCache, no_cpython_wrapper=True)
+        template = compiled.get_call_template
+        # Numba would compile it again for each constant that is passed, such as a counter's first value.
+        compiled.get_call_template = lambda kinds, named: template(tuple(map(types.unliteral, kinds)), named)
+        return compiled
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._for_kernels)
+
+    def _dispatcher(self, cache: type["_Cache"], **options: bool) -> Any:
+        flags: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        compiled: Any = numba.njit(**flags, **self._options, **options)(self.py_func)
+        if _cache_folder() is not None:
+            compiled._cache = cache(self.py_func)
+        return compiled
 
 
 @functools.cache
@@ -132,6 +166,15 @@ class _Cache(caching.FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # A full disk must not stop the run.
             super().save_overload(signature, compiled)
+
+
+class _CalleeStorage(_Storage):
+    def get_filename_base(self, name: str, flags: str) -> str:
+        return f"{super().get_filename_base(name, flags)}-callee"
+
+
+class _CalleeCache(_Cache):
+    _impl_class = _CalleeStorage
 
 
 @functools.cache

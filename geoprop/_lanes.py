@@ -13,17 +13,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from numba.core import types
 from numpy.typing import NDArray
 
+from geoprop._jit import AS_PYTHON
 from geoprop._simd import memory, operators, vectors
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
 
-LANES = 1 if numba.config.DISABLE_JIT else vectors.WIDTH  # type: ignore[attr-defined]
+LANES = 1 if AS_PYTHON else vectors.WIDTH
 _CACHE_LINE = 64
 
 
