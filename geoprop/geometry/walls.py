@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geoprop._jit import inline, jit, kernel
-from geoprop._lanes import anywhere, as_int, greatest, where
+from geoprop._lanes import LANES, anywhere, as_int, greatest, lane_numbers, put, take, where
 from geoprop._threads import for_slices
 
 # Added to every antenna's position, so that none lies exactly on a wall or in line with two vertices.
@@ -99,6 +99,16 @@ def _fill_grid(
                 first[row * columns + column] -= 1
                 members[first[row * columns + column]] = building
     return first, members
+
+
+@jit
+def buildings_at(prisms: Prisms, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.int32]:
+    """`building_at` for many points. It is quickest where neighbours follow one another."""
+    found = np.empty(len(x), np.int32)
+    for start in range(0, len(x), LANES):
+        numbers = min(start + lane_numbers(), len(x) - 1)
+        put(found, numbers, building_at(prisms, take(x, numbers), take(y, numbers)))
+    return found
 
 
 @kernel

@@ -33,27 +33,34 @@ class Combination:
 
     def add(self, part: Contribution) -> None:
         faded_mw = np.exp(NEPERS_PER_DB * part.power_dbm.astype(np.float64)) * part.weight
-        faded_mw[np.isnan(faded_mw)] = 0
+        np.fmax(faded_mw, 0, out=faded_mw)  # 0 for NaN
+        numbers = self._places(part.numbers)
         if "sinr_db" in self._network.layers or self._network.victim:
             for number, row in zip(part.mast.sectors, faded_mw, strict=True):
                 channel = self._network.sites[number].site.channel
                 if channel not in self._channel_mw:
                     self._channel_mw[channel] = np.zeros(len(self._best_mw))
-                self._channel_mw[channel][part.numbers] += row
+                self._channel_mw[channel][numbers] += row
 
         fading = np.flatnonzero(part.weight < 1)
         there = part.numbers[fading]
         self._unfaded_dbm[there] = np.fmax(self._unfaded_dbm[there], part.power_dbm[:, fading].max(axis=0))
 
         strongest_mw = faded_mw.max(axis=0)
-        won = np.flatnonzero(strongest_mw > self._best_mw[part.numbers])
-        where = part.numbers[won].astype(np.intp)
-        sector = faded_mw[:, won].argmax(axis=0) if len(faded_mw) > 1 else 0
-        self._best_mw[where] = strongest_mw[won]
-        self._values["power_dbm"][where] = part.power_dbm[sector, won]
+        stronger = strongest_mw > self._best_mw[numbers]
+        won = slice(None) if stronger.all() else np.flatnonzero(stronger)
+        where, power_dbm, sector = self._places(part.numbers[won]), part.power_dbm[:, won], 0
+        if len(faded_mw) > 1:
+            sector = faded_mw[:, won].argmax(axis=0)
+            power_dbm = np.take_along_axis(power_dbm, sector[None], axis=0)
+        self._best_mw[where], self._values["power_dbm"][where] = strongest_mw[won], power_dbm[0]
         self._values["best_server"][where] = np.array(part.mast.sectors)[sector] + 1
         for name, values in part.columns.items():
             self._values[name][where] = values[won]
+
+    def _places(self, numbers: NDArray[np.int32]) -> slice | NDArray[np.intp]:
+        """The quickest index to some of the points, which come in order."""
+        return slice(None) if len(numbers) == len(self._best_mw) else numbers.astype(np.intp)
 
     def finish(self) -> Values:
         """The network's layers. A point without a loss, being indoors, keeps only the flags of its place."""

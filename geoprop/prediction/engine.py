@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import kernel
-from geoprop._lanes import LANES, lane_numbers, put, take
 from geoprop._types import Floats
 from geoprop.columns import Flag
 from geoprop.field import Field
@@ -20,7 +19,7 @@ from geoprop.geometry.profile import room_for_crossings
 from geoprop.geometry.routes import Routes
 from geoprop.geometry.scene import Scene
 from geoprop.geometry.search import Origin, search_limit, search_routes
-from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms, building_at
+from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms, buildings_at
 from geoprop.prediction.direct import Setting, solve_direct
 from geoprop.prediction.records import BLANK_LINK, LINK, RAY, RAYS, Radio
 from geoprop.prediction.street import Batch, empty_batch, solve_streets
@@ -37,22 +36,29 @@ class Solved(NamedTuple):
 
 class _Land(NamedTuple):
     prisms: Prisms
-    mapped: Prisms
     terrain: Field
     mesh: Mesh
     blank: NDArray[np.void]
 
 
+class _Points(NamedTuple):
+    x: Floats
+    y: Floats
+    height_m: Floats
+    building: NDArray[np.int32]  # under each, or -1
+    outdoors: NDArray[np.bool_]
+    mapped: NDArray[np.bool_]  # inside the mapped area, as the site is too
+
+
 class Engine:
     def __init__(self, scene: Scene, x: float, y: float, radio: Radio, reach_m: float) -> None:
         self.scene, self.radio, self.streets = scene, radio, scene.streets
-        self._land = _Land(scene.prisms, scene.mapped, scene.ground.terrain, self.streets.mesh, BLANK_LINK)
+        self._land = _Land(scene.prisms, scene.ground.terrain, self.streets.mesh, BLANK_LINK)
+        place = np.array([x]), np.array([y]), np.array([radio.site_height_m])
         x, y = x + NUDGE_X, y + NUDGE_Y
         self.site = Point(x, y, sample(scene.ground.terrain, x, y) + radio.site_height_m)
-        own = self.stand(
-            np.array([x - NUDGE_X]), np.array([y - NUDGE_Y]), np.array([radio.site_height_m]), 0
-        )[0]
-        self._flags = int(own["flags"]) & Flag.OUTSIDE_DATA
+        points, (own,) = self._stand(*place, True, 0)
+        self._mapped = bool(points.mapped[0])
         self.spot = Spot(float(own["route_x"]), float(own["route_y"]), int(own["triangle"]))
         mesh, frames, _, districts, sides = self.streets
         fan = build_fan(scene.prisms, *self.site, search_limit(reach_m))
@@ -61,25 +67,17 @@ class Engine:
         )
         self._reach_m, self._routes, self._lock = reach_m, dict[bool, Routes](), threading.Lock()
 
-    def stand(self, x: Floats, y: Floats, height_m: Floats, near: int) -> NDArray[np.void]:
-        """Blank links that know where they are: indoors, on a roof, or in which triangle."""
-        links, points = np.empty(len(x), LINK), np.array([x + NUDGE_X, y + NUDGE_Y, height_m])
-        _stand(
-            self._land, self.site, self.radio.site_height_m, points, links, near, np.empty(_STACK, np.int64)
-        )
-        return links
-
     def solve(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool = False) -> Solved:
         """Links to points. Those indoors get their flag and nothing more."""
-        links = self.stand(x, y, height_m, self.spot.triangle)
-        if self._flags:
-            links["flags"] |= np.uint32(self._flags)
-        rays = np.zeros((len(links) * with_rays, RAYS), RAY)
-        fan, batch = self.setting.fan, empty_batch()
-        groups = group_by_bin(fan, links["x"], links["y"], links["flags"] & Flag.INDOOR.value == 0)
-        crossings = room_for_crossings(fan, links["plan_m"].max(initial=0))
-        solve_direct(self.radio, self.setting, groups, links, rays, crossings)
-        ground, uphill = self.scene.ground, links["reversed"]
+        uphill = height_m > self.radio.site_height_m
+        if not (uphill.all() or self._lock.locked()):
+            self.routes(False)  # The first thread searches while the others start on straight paths.
+        points, links = self._stand(x, y, height_m, self._mapped, self.spot.triangle)
+        rays, batch = np.zeros((len(links) * with_rays, RAYS), RAY), empty_batch()
+        fan, ground = self.setting.fan, self.scene.ground
+        groups = group_by_bin(fan, points.x, points.y, points.outdoors)
+        farthest_m = (np.abs(x - fan.x) + np.abs(y - fan.y)).max(initial=0)
+        solve_direct(self.radio, self.setting, groups, links, rays, room_for_crossings(fan, farthest_m))
         if not uphill.all():
             solve_streets(self.radio, self.routes(False), ground, self.site, links, rays, batch)
         if uphill.any():
@@ -98,36 +96,43 @@ class Engine:
                 )
             return self._routes[uphill]
 
+    def _stand(
+        self, x: Floats, y: Floats, height_m: Floats, site_mapped: bool, near: int
+    ) -> tuple[_Points, NDArray[np.void]]:
+        """Blank links that know where they are: indoors, on a roof, or in which triangle."""
+        x, y, links = x + NUDGE_X, y + NUDGE_Y, np.empty(len(x), LINK)
+        building, mapped = buildings_at(self.scene.prisms, x, y), buildings_at(self.scene.mapped, x, y) >= 0
+        points = _Points(x, y, np.array(height_m, float), building, building < 0, mapped & site_mapped)
+        stack = np.empty(_STACK, np.int64)
+        _start_links(self._land, self.site, self.radio.site_height_m, points, links, near, stack)
+        return points, links
+
 
 @kernel
-def _stand(
+def _start_links(
     land: _Land,
     site: Point,
     site_height: float,
-    points: Floats,
+    points: _Points,
     links: NDArray[np.void],
     near: int,
     stack: NDArray[np.int64],
 ) -> None:
+    """Also counts the points above roofs as outdoors."""
     for index in range(len(links)):
         links[index] = land.blank[0]
-    for start in range(0, len(links), LANES):
-        numbers = min(start + lane_numbers(), len(links) - 1)
-        x, y = take(points, 0, numbers), take(points, 1, numbers)
-        put(links["flags"], numbers, Flag.OUTSIDE_DATA.value * (building_at(land.mapped, x, y) < 0))
-        put(links["triangle"], numbers, building_at(land.prisms, x, y))
-    for index in range(len(links)):
         link = links[index]
-        building = link["triangle"]
-        x, y, height = points[0, index], points[1, index], points[2, index]
-        link["x"], link["y"], link["height"], link["plan_m"] = x, y, height, norm(x - site.x, y - site.y)
-        z = sample(land.terrain, x, y) + height
+        x, y, height = points.x[index], points.y[index], points.height_m[index]
+        z, plan = sample(land.terrain, x, y) + height, norm(x - site.x, y - site.y)
+        link["x"], link["y"], link["height"], link["plan_m"] = x, y, height, plan
         link["reversed"], link["rise"] = height > site_height, z - site.z
         link["h1"], link["h2"] = max(height, site_height), min(height, site_height)
+        link["flags"] = Flag.OUTSIDE_DATA.value * (not points.mapped[index])
         link["route_x"], link["route_y"], link["triangle"] = x, y, -1
-        link["distance_m"] = norm(norm(x - site.x, y - site.y), z - site.z)
-        if building >= 0:
-            link["flags"] |= Flag.INDOOR.value * (z < land.prisms.top[building])
+        link["distance_m"] = norm(plan, z - site.z)
+        if points.building[index] >= 0:
+            points.outdoors[index] = z >= land.prisms.top[points.building[index]]
+            link["flags"] |= Flag.INDOOR.value * (not points.outdoors[index])
             continue
         spot = locate(land.mesh, x, y, near)
         near = spot.triangle

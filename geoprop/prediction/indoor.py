@@ -34,11 +34,9 @@ def add_indoor(
     if not len(rows):
         return
     inside = solved.links[rows]
-    fan, facades = engine.setting.fan, _nearest_facades(engine.streets.mesh, engine.scene.prisms, inside)
-    facades, groups = (
-        np.tile(facades, 2),
-        group_by_bin(fan, inside["x"], inside["y"], np.ones(len(rows), bool)),
-    )
+    fan, x, y = engine.setting.fan, inside["x"].copy(), inside["y"].copy()
+    facades = np.tile(_nearest_facades(engine.streets.mesh, engine.scene.prisms, inside), 2)
+    groups = group_by_bin(fan, x, y, np.ones(len(rows), bool))
     _move_towards_site(fan, groups, inside, room_for_crossings(fan, 0), facades[:, len(rows) :])
     both = outdoors(facades[0] - NUDGE_X, facades[1] - NUDGE_Y, np.tile(inside["height"], 2))
     better = np.nan_to_num(both.links["loss_db"], nan=np.inf).reshape(2, -1).argmin(axis=0) * len(

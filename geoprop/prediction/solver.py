@@ -80,8 +80,6 @@ class Solver:
         scene = scene_of(city, bounds_around(x, y, reach_m + BLUR_M + ROUTE_MARGIN_M))
         radio = radio_of(station.frequency_ghz, station.height_m, options)
         self.engine = Engine(scene, x, y, radio, reach_m + BLUR_M)
-        if station.height_m >= 2:  # Receivers are then usually lower; searching now leaves no thread waiting.
-            self.engine.routes(False)
         if options.model == "metis":
             from geoprop.prediction.traced import Traced
 

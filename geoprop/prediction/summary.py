@@ -38,13 +38,17 @@ class Tally:
         covered = values["power_dbm"] >= reception.threshold_dbm
         if reception.min_sinr_db is not None:
             covered &= values["sinr_db"] >= reception.min_sinr_db
-        self.indoor += np.bincount(covered[flags & np.uint32(Flag.INDOOR) != 0], minlength=2)
+        indoor = flags & np.uint32(Flag.INDOOR) != 0
+        self.indoor += np.count_nonzero(indoor & ~covered), np.count_nonzero(indoor & covered)
         outdoor = flags & np.uint32(OFF_MAP | Flag.INDOOR) == 0
         if outdoor.any():
-            classes = np.where(flags & np.uint32(Flag.OUTSIDE_DATA), np.uint8(0), self._classes(tile))
-            for table, codes in ((self.by_site, values["best_server"]), (self.by_class, classes)):
-                bins = 2 * codes[outdoor].astype(np.intp) + covered[outdoor]
-                table += np.bincount(bins, minlength=table.size).reshape(table.shape)
+            classes = self._classes(tile) * (flags & np.uint32(Flag.OUTSIDE_DATA) == 0)
+            # One count serves both tables.
+            bins = (values["best_server"].astype(np.intp) * len(self.by_class) + classes) * 2 + covered
+            counts = np.bincount(bins[outdoor], minlength=len(self.by_site) * self.by_class.size)
+            counts = counts.reshape(len(self.by_site), *self.by_class.shape)
+            self.by_site += counts.sum(axis=1)
+            self.by_class += counts.sum(axis=0)
 
     def report(self) -> dict[str, Any]:
         """The figures, as JSON can hold them. Shares are of area."""
@@ -97,7 +101,7 @@ class Tally:
         columns, rows = self.plan.grid.centres(tile)
         x, y = np.meshgrid(columns[::step] + shift_m, rows[::step] - shift_m)
         codes = local_classes(self.plan.network.city, x.ravel(), y.ravel()).reshape(x.shape)
-        return codes[np.arange(tile.height) // step][:, np.arange(tile.width) // step]
+        return codes.repeat(step, axis=1).repeat(step, axis=0)[: tile.height, : tile.width]
 
 
 def count_flags(flags: NDArray[np.uint32]) -> Counter[int]:
