@@ -24,12 +24,13 @@ _WORKER_TIMEOUT_S = 120
 
 
 def on_threads(
-    work: Work[Shared, Job, Piece], shared: Shared, jobs: Sequence[Job], masts: int
+    work: Work[Shared, Job, Piece], shared: Shared, jobs: Sequence[Job], masts: int, tiles: float = 0
 ) -> Generator[list[Piece], None, None]:
-    """Many masts take a core each, since a solver is built on one thread; a few share all the cores."""
-    side_by_side = max(1, min(thread_count(), masts // 2))
+    """Many masts take a core each, and so do a lone mast's many full tiles; a few share all the cores."""
+    side_by_side = max(1, min(thread_count(), int(tiles // 3) if masts == 1 else masts // 2))
     threads_each = -(-thread_count() // side_by_side)
-    side_by_side += masts == 1  # A second job fills the cores while the first sets out its next tile.
+    if masts == 1 and threads_each > 1:
+        side_by_side += 1  # Another job fills the cores while one sets out its next tile.
     stopped = threading.Event()
 
     def run(job: Job) -> list[Piece]:

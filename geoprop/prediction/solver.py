@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoprop._threads import for_slices
+from geoprop._threads import for_slices, thread_count
 from geoprop._types import Floats
 from geoprop.city import City
 from geoprop.columns import COLUMNS
@@ -22,7 +22,7 @@ from geoprop.prediction.morphology import MORPHOLOGY_COLUMNS, path_morphology
 from geoprop.prediction.options import Options
 from geoprop.prediction.records import LINK, RAYS, radio_of
 
-_SLICE = 32_768  # enough points to fill the lanes of each bin
+_SLICE = (2048, 32_768)  # points; the more there are, the fuller are the lanes of each bin
 _MOST_PREPARED = 400_000  # buildings
 _STATISTICS = ("delay_spread_ns", "departure_spread_deg", "arrival_spread_deg", "k_factor_db", "xpd_db")
 
@@ -103,7 +103,8 @@ class Solver:
             if rays:
                 _write_angles(solved.rays, angles[:, :, part])
 
-        for_slices(work, count, 256 if self.options.model == "metis" else _SLICE)
+        share = min(max(-(-count // thread_count()), _SLICE[0]), _SLICE[1])
+        for_slices(work, count, 256 if self.options.model == "metis" else share)
         return Paths(results, tuple(Ray(*values) for values in angles) if rays else ())
 
     def solve_records(self, x: Floats, y: Floats, height_m: Floats, with_rays: bool) -> Solved:

@@ -128,7 +128,8 @@ def solve_tiles(
     run = _Run(plan, stations, max(job.reach_m for job in jobs))
     if client is None:
         run.prepare()
-        results = on_threads(_Run.solve, run, jobs, len(stations))
+        full_tiles = sum(tile.height * tile.width for tile in tiles) / TILE_CELLS**2
+        results = on_threads(_Run.solve, run, jobs, len(stations), full_tiles)
     else:
         results = on_cluster(_Run.solve, run, jobs, client)
     unfinished: dict[Tile, Combination] = {}
