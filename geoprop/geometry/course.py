@@ -46,9 +46,10 @@ COURSE = np.dtype(
 
 @kernel
 def travel(course: np.void, x: float, y: float) -> None:
-    """Go straight on to a point."""
-    leg = max(norm(x - course["x"], y - course["y"]), 1e-6)
-    dx, dy = (x - course["x"]) / leg, (y - course["y"]) / leg
+    """Go straight on to a point. A leg of no length keeps the direction."""
+    leg = norm(x - course["x"], y - course["y"])
+    dx = where(leg > 0, (x - course["x"]) / leg, course["dx"])
+    dy = where(leg > 0, (y - course["y"]) / leg, course["dy"])
     course["last_bend"] = angle_between(as_float(course["dx"]), as_float(course["dy"]), dx, dy)
     course["bend"] += course["last_bend"]
     course["x"], course["y"], course["dx"], course["dy"], course["leg"] = x, y, dx, dy, leg

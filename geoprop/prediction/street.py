@@ -157,6 +157,9 @@ def _join_paths(radio: Radio, link: np.void, routes: NDArray[np.void], courses: 
             )
         total += route["power"]
         best = rank if route["power"] > routes[best]["power"] else best
+    if total == 0:  # Each lies on its very limit.
+        finish_alone(radio, link)
+        return
     link["street_loss_db"] = max(direct_db - 10 * lg(total), clear_db)
     loss_db = max(direct_db - 10 * lg(1 + total), clear_db)
     _report_route(radio, link, courses[best], total > 1 and link["los"] == 0)

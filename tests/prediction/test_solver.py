@@ -10,6 +10,7 @@ import shapely
 from geoprop import models
 from geoprop.columns import Flag
 from geoprop.geometry import scene
+from geoprop.geometry.walls import NUDGE_X, NUDGE_Y
 from geoprop.prediction.account import account_for
 from geoprop.prediction.options import Options
 from geoprop.prediction.solver import Solver, Station
@@ -43,6 +44,33 @@ def test_every_outdoor_point_has_a_loss_and_none_beats_free_space(site, model, h
     assert np.isfinite(links[["loss_db", "spread_db"]]).all(axis=None) and (links["mechanism"] != "").all()
     assert excess.min() > (-4 if model == "site-general" else -0.5)  # Its own fits dip below free space.
     assert 0 < (links["flags"] & Flag.OUTSIDE_DATA.value > 0).mean() < 0.6
+
+
+@pytest.mark.parametrize("height_m", [1.5, 7, 20, 30])
+@pytest.mark.parametrize(
+    "site", [(0, 0, 6), (10, 0, 3), (-10, -10, 20.5), (10, 10, 30), (50, 50, 25), (90, 90, 1.5)]
+)
+def test_points_on_walls_corners_and_the_site_have_a_loss(site, height_m):
+    steps = np.arange(-200, 201, 10)
+    points = np.reshape(np.meshgrid(steps, steps), (2, -1)).T
+    links = solve_local(prisms(blocks(), 20), (*site, 3.5), points, height_m=height_m, indoor="traditional")
+    assert np.isfinite(links[["loss_db", "spread_db"]]).all(axis=None)
+    assert np.isfinite(links.query("turns > 0")[["x1_m", "x2_m", "street_loss_db"]]).all(axis=None)
+
+
+@pytest.mark.parametrize(("height_m", "ghz"), [(6, 0.9), (35, 3.5)])
+def test_every_vertex_of_a_real_city_has_a_loss(site, height_m, ghz):
+    vertices = shapely.get_coordinates(nantes().buildings.geometry)
+    points = vertices[np.hypot(*(vertices - site).T) < 400]
+    for exact in (points, points - (NUDGE_X, NUDGE_Y)):
+        links = solve(nantes(), (*site, height_m, ghz), *exact.T, indoor="traditional")
+        assert len(links) > 5000 and np.isfinite(links["loss_db"]).all()
+
+
+def test_a_receiver_on_a_corner_has_the_loss_of_one_just_beside_it():
+    points = [(290, 210), (290.002, 210.001), (390, 110), (390.002, 110.001)]
+    losses = solve_local(prisms(blocks(), 20), (0, 0, 30, 3.5), points)["loss_db"].to_numpy()
+    np.testing.assert_allclose(losses[::2], losses[1::2], atol=1)
 
 
 def test_a_link_depends_neither_on_the_reach_nor_on_the_part_of_the_city_prepared(site, monkeypatch):
