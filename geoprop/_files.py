@@ -29,16 +29,23 @@ def check_output(path: PathLike, overwrite: bool) -> Path:
 def atomic_output(path: PathLike, overwrite: bool) -> Iterator[Path]:
     """Yield a scratch path of the same name, and move it into place if the block succeeds."""
     target = check_output(path, overwrite)
+    with scratch_folder(target.parent, target) as scratch:
+        yield scratch / target.name
+        (scratch / target.name).replace(target)
+
+
+@contextmanager
+def scratch_folder(parent: Path, output: Path) -> Iterator[Path]:
+    """A hidden folder in which to make an output. It goes afterwards, and a failed write gets a message."""
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".geoprop-", dir=target.parent))
+        parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".geoprop-", dir=parent))
         try:
-            yield scratch / target.name
-            (scratch / target.name).replace(target)
+            yield scratch
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. "
-            "Check the folder's permissions and free space."
+            f"Cannot write {output}: {error.strerror or error}. Check the folder's permissions and "
+            "free space, and that no other program holds the files open."
         ) from error

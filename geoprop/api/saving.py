@@ -2,8 +2,6 @@
 
 import json
 import logging
-import shutil
-import tempfile
 from collections.abc import Callable, Container, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -15,7 +13,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoprop._files import PathLike, check_output
+from geoprop._files import PathLike, check_output, scratch_folder
 from geoprop._threads import for_slices
 from geoprop.api.summary import Summary
 from geoprop.errors import InputError
@@ -121,22 +119,12 @@ class Destination:
         self, product: Product, scratch_parent: Path | None = None, preview: "Preview | None" = None
     ) -> None:
         """Everything is made aside first, so a failure leaves an earlier output as it was."""
-        try:
-            parent = scratch_parent or next(p for p in (self._folder / "_").absolute().parents if p.exists())
-            parent.mkdir(parents=True, exist_ok=True)
-            scratch = Path(tempfile.mkdtemp(prefix=".geoprop-", dir=parent))
-            try:
-                made = scratch / "output"  # Unlike `scratch`, it has the usual permissions.
-                made.mkdir()
-                self._make(product, made, preview)
-                self._move_in(made)
-            finally:
-                shutil.rmtree(scratch, ignore_errors=True)
-        except OSError as error:
-            raise InputError(
-                f"Cannot write {self.path}: {error.strerror or error}. Check the folder's permissions and "
-                "free space, and that no other program holds the files open."
-            ) from error
+        parent = scratch_parent or next(p for p in (self._folder / "_").absolute().parents if p.exists())
+        with scratch_folder(parent, self.path) as scratch:
+            made = scratch / "output"  # Unlike `scratch`, it has the usual permissions.
+            made.mkdir()
+            self._make(product, made, preview)
+            self._move_in(made)
         _log.info(
             "Wrote %s.", self.path if self._single else f"{self.path}. Open {self.path / _PROJECT} in QGIS"
         )
