@@ -81,7 +81,8 @@ class _Compiled:
 
     def _dispatcher(self, cache: type["_Cache"], **options: bool) -> Any:
         flags: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        compiled: Any = numba.njit(**flags, **self._options, **options)(self.py_func)
+        flags |= self._options | options
+        compiled: Any = numba.njit(**flags)(self.py_func)
         if _cache_folder() is not None:
             compiled._cache = cache(self.py_func)
         return compiled
