@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from geoprop._types import Floats
 from geoprop.geometry.axis import Axis, Indices, Places, find_axis, runs, sums
 from geoprop.geometry.corners import LEFT, RIGHT, Corners
-from geoprop.geometry.junctions import Junctions, join_junctions
+from geoprop.geometry.junctions import ARM_M, Junctions, join_junctions
 from geoprop.geometry.scene import Scene
 
 _STATION_M = 6.0  # sections are averaged over this length
@@ -41,7 +41,8 @@ def extract_streets(scene: Scene) -> tuple[Lines, Crossings]:
     # A line over open ground only joins the ends of streets, which is pointless through a building.
     joins = np.flatnonzero(lines.is_open)
     blocked = joins[shapely.STRtree(lines.geometry[joins]).query(scene.polygons, "intersects")[1]]
-    kept = Lines._make(np.delete(values, blocked) for values in lines)
+    dropped = np.union1d(blocked, np.flatnonzero(shapely.length(lines.geometry) == 0))
+    kept = Lines._make(np.delete(values, dropped) for values in lines)
     return kept, _crossings(junctions, scene.streets.corners)
 
 
@@ -52,6 +53,7 @@ def _lines(axis: Axis, junctions: Junctions) -> Lines:
     fresh = (np.diff(chain, prepend=-1) != 0) | (np.diff(along_m // _STATION_M, prepend=-1) != 0)
     station = np.cumsum(fresh) - 1
     stations = sums(station, sections["place"]) / np.bincount(station)
+    stations = _before_junctions(stations, chain[fresh], along_m[fresh], junctions)
     # A chain's vertices are its stations, between the junctions at which it meets other streets.
     before, behind = (np.flatnonzero(ends >= 0) for ends in junctions.ends.T)
     centres = junctions.centre[junctions.ends]
@@ -81,6 +83,17 @@ def _lines(axis: Axis, junctions: Junctions) -> Lines:
     direction_deg = (90 - np.angle(doubled, True) / 2) % 180
     is_open = np.abs(np.angle(doubled / course**2, True)) > 2 * _ASKEW_DEG
     return Lines(geometry, _medians(piece, own["width"], weight), direction_deg, facade_m, is_open)
+
+
+def _before_junctions(stations: Places, chain: Indices, along_m: Floats, junctions: Junctions) -> Places:
+    """Draw back the stations that overshoot a junction, where a line would have to double back."""
+    run = np.cumsum(np.diff(chain, prepend=-1) != 0) - 1
+    for side, outermost in enumerate(runs(chain)):
+        junction = junctions.ends[chain, side]
+        centre, near = junctions.centre[junction], np.abs(along_m - along_m[outermost][run]) <= ARM_M
+        behind = ((stations - centre) / junctions.direction[chain, side]).real < 0
+        stations = np.where((junction >= 0) & near & behind, centre, stations)
+    return stations
 
 
 def _strings(place: Places, group: Indices, *z: Indices) -> NDArray[np.object_]:

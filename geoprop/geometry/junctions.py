@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from geoprop.geometry.axis import Axis, Indices, Places, runs, sums
 
-_ARM_M = 25.0  # this much of a street gives its line at a junction
+ARM_M = 25.0  # this much of a street gives its line at a junction
 _SAME_CIRCLE = 0.35  # of their radii's sum: junctions this close are one, wherever their streets aim
 _FARTHEST = 1.6  # of that sum, for the two ends of a crossing at 25 degrees
 _SQUARE_M = 15.0  # the radius from which open ground need not join the streets that lead into it
@@ -74,8 +74,19 @@ def join_junctions(axis: Axis) -> Junctions:
     aimed = (np.abs(offset.imag) < np.maximum(width_m, radius_m[ends] / 3)) | (radius_m[ends] < _SQUARE_M)
     meets = measured[:, None] & aimed
     meets &= np.bincount(ends[meets], minlength=len(groups))[ends] > 1
-    outward = np.where(offset.real >= 0, direction, -direction)
+    # The sections of a short street may all lie behind one of its junctions.
+    to_place, to_other_end = place - centre[ends], centre[ends][:, ::-1] - centre[ends]
+    behind = meets[:, ::-1] & ((to_place * to_other_end.conj()).real < 0)
+    behind &= np.abs(to_other_end) + axis.total(axis.step_m * used)[:, None] < 2 * ARM_M
+    outward = _outward(direction, np.where(behind, to_other_end, to_place), width_m)
     return Junctions(centre, radius_m, used & measured[axis.chain], np.where(meets, ends, -1), outward)
+
+
+def _outward(direction: Places, towards: Places, width_m: NDArray[np.float64]) -> Places:
+    """Along the facades where they lead to the junction; else, as at a fork, straight towards the street."""
+    offset = towards / direction
+    along = np.where(offset.real >= 0, direction, -direction)
+    return np.where(np.abs(offset.imag) < width_m / 2, along, np.exp(1j * np.angle(towards)))
 
 
 def _arms(axis: Axis, used: NDArray[np.bool_]) -> tuple[Places, Places, NDArray[np.float64]]:
@@ -86,7 +97,7 @@ def _arms(axis: Axis, used: NDArray[np.bool_]) -> tuple[Places, Places, NDArray[
     for side, outermost in enumerate(runs(chain)):
         limit_m = np.zeros(len(axis.ends))
         limit_m[chain[outermost]] = along_m[outermost]
-        near = np.abs(along_m - limit_m[chain]) <= _ARM_M
+        near = np.abs(along_m - limit_m[chain]) <= ARM_M
         count = np.bincount(chain[near], minlength=len(limit_m)).clip(1)
         means[:, :, side] = [sums(chain[near], value[near], len(limit_m)) / count for value in values]
     return means[0], np.exp(0.5j * np.angle(means[1])), means[2].real

@@ -9,6 +9,7 @@ from shapely import box
 import geoprop
 from geoprop.geometry.corners import find_chamfers
 from tests.cities import ORIGIN, blocks, place, prisms
+from tests.scenes import nantes
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoprop.ValidityWarning")
 CENTRE = shapely.Point(ORIGIN)
@@ -55,6 +56,20 @@ def test_a_grid_is_measured_however_it_is_turned(angle_deg, chamfer, street, rot
     assert links[["w1_m", "w2_m"]].to_numpy() == pytest.approx(street, abs=1.5)
     assert links["corner_angle_deg"].tolist() == pytest.approx([180 - angle_deg, angle_deg], abs=5)
     assert (links["corner_shape"] == shape).all()
+
+
+@pytest.mark.parametrize("rotation_deg", [0, 50])
+def test_a_fork_into_parallel_streets_has_the_angle_at_which_they_part(rotation_deg):
+    island = box(0, -6, 100, 6)
+    sides = [box(-150, y, -20, y + 30) for y in (6, -36)] + [box(-20, y, 100, y + 20) for y in (16, -36)]
+    found = geoprop.streets(prisms([island, *sides], 15.0, rotation_deg))
+    (fork,) = near_centre(found.crossings, 40).itertuples()
+    assert fork.streets == 3 and 35 < fork.angle_deg < 110  # The two are 22 m apart, and start 10 m on.
+
+
+def test_a_real_city_has_valid_lines_and_hardly_a_crossing_without_an_angle():
+    found = geoprop.streets(nantes())
+    assert found.lines.is_valid.all() and (found.crossings["angle_deg"] < 10).mean() < 0.03
 
 
 def test_facade_height_is_the_mean_of_both_sides():
