@@ -1,6 +1,6 @@
 """Time and memory.
 
-python benchmarks/speed.py CITIES [--sionna PYTHON] [--only munich,command,network,scaling]
+python benchmarks/speed.py CITIES [--sionna PYTHON] [--only munich,command,options,network,scaling]
 
 CITIES is a folder with munich_sionna.parquet and tokyo_large.parquet. PYTHON is an interpreter that has
 sionna-rt; without a GPU it needs DRJIT_LIBLLVM_PATH to name LLVM's shared library. Linux and macOS only.
@@ -15,6 +15,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -72,9 +73,8 @@ def munich(arguments: argparse.Namespace, scratch: Path) -> None:
         script = Path(__file__).with_name("sionna_map.py")
         line = [arguments.sionna, script, json.dumps([SCENE_SITE, 3.5, 2.0, 3])]
         found = json.loads(subprocess.run(line, check=True, capture_output=True).stdout.splitlines()[-1])
-        ours += [
-            timed(partial(solve, cities[0])) for _ in range(15)
-        ]  # on both sides, as the host's load drifts
+        # Before and after Sionna, since the host's load drifts.
+        ours += [timed(partial(solve, cities[0])) for _ in range(15)]
     outdoor = np.count_nonzero(result["flags"] & Flag.INDOOR.value == 0)
     filled, cells = np.isfinite(result["loss_db"]).sum(), result["flags"].size
     print(f"Munich, geoprop: {spread(ours)}; preparing the city, once: {first - min(ours):.2f} s")
@@ -107,6 +107,22 @@ def one_command(arguments: argparse.Namespace, scratch: Path) -> None:
         f"Coverage command, Nantes, 1 km at 2 m: {median(run[0] for run in runs):.2f} s, {runs[0][1]:.2f} GB"
     )
     print(f"--help: {median(command('--help')[0] for _ in range(9)):.2f} s")
+
+
+def options(arguments: argparse.Namespace, scratch: Path) -> None:
+    city = geoprop.read_city(NANTES)
+    mast = geoprop.Site(lon=-1.5585, lat=47.2144, height_m=35, frequency_ghz=3.5)
+    cases = {
+        "as it comes": (mast, {}),
+        "a sector": (replace(mast, azimuth_deg=90, beamwidth_deg=65), {}),
+        "indoor": (mast, {"indoor": "traditional"}),
+        "blended": (mast, {"model": "blended"}),
+        "receivers above the site": (mast, {"rx_height_m": 40}),
+    }
+    for name, (site, keywords) in cases.items():
+        solve = partial(geoprop.coverage, city, site, **keywords)
+        solve(radius_m=50)  # compiles
+        print(f"Nantes, 1 km at 2 m, {name}: {median(timed(solve) for _ in range(3)):.2f} s")
 
 
 def rooftop_sites(path: Path, count: int) -> pd.DataFrame:
@@ -153,7 +169,13 @@ def scaling(arguments: argparse.Namespace, scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"munich": munich, "command": one_command, "network": network, "scaling": scaling}
+    parts = {
+        "munich": munich,
+        "command": one_command,
+        "options": options,
+        "network": network,
+        "scaling": scaling,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -13,6 +13,7 @@ from geoprop.field import Field
 from geoprop.geometry.fan import build_fan, group_by_bin
 from geoprop.geometry.frames import frame_at
 from geoprop.geometry.ground import Point
+from geoprop.geometry.lookout import backdrop_of
 from geoprop.geometry.mesh import Mesh, Spot, locate, step_outside
 from geoprop.geometry.plane import norm, sample
 from geoprop.geometry.profile import room_for_crossings
@@ -23,7 +24,7 @@ from geoprop.geometry.walls import NUDGE_X, NUDGE_Y, Prisms, buildings_at
 from geoprop.prediction.direct import Setting, solve_direct
 from geoprop.prediction.records import BLANK_LINK, LINK, RAY, RAYS, Radio
 from geoprop.prediction.street import Batch, empty_batch, solve_streets
-from geoprop.prediction.uphill import Backdrop, solve_uphill
+from geoprop.prediction.uphill import solve_uphill
 
 _STACK = 512
 
@@ -81,8 +82,7 @@ class Engine:
         if not uphill.all():
             solve_streets(self.radio, self.routes(False), ground, self.site, links, rays, batch)
         if uphill.any():
-            mesh, corners = self.streets.mesh, self.streets.corners
-            backdrop = Backdrop(self.routes(True), self.scene.prisms, mesh, corners, ground, self.site)
+            backdrop = backdrop_of(self.scene, self.routes(True), self.site)
             solve_uphill(self.radio, backdrop, links, rays, batch)
         return Solved(links, rays, batch)
 
