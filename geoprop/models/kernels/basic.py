@@ -3,7 +3,7 @@
 import math
 
 from geoprop._jit import kernel
-from geoprop.models.kernels.elementary import exp, lg
+from geoprop.models.kernels.elementary import exp, expm1, lg
 
 LIGHT_M_PER_NS = 0.299792458
 SHORTEST_M = 1.0  # The floor of a width, a spacing or a leg that an equation divides by.
@@ -51,7 +51,7 @@ def woodland(depth_m: float, db_per_m: float, max_db: float) -> float:
     """P.833: the excess loss of `depth_m` of vegetation."""
     if max_db <= 0:
         return 0.0
-    return max_db * (1 - exp(-depth_m * db_per_m / max_db))
+    return -max_db * expm1(-depth_m * db_per_m / max_db)
 
 
 @kernel

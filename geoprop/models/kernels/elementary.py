@@ -11,12 +11,13 @@ _LARGEST = 700.0  # exponent
 
 @inline
 def lg(value: float) -> float:
-    """log10 of a finite value to 1e-12; NaN unless it is positive."""
+    """log10 to 1e-12; NaN unless the value is positive."""
     mantissa, exponent = binary_parts(value)
     s = (mantissa - 1) / (mantissa + 1)
     q, q2 = s * s, (s * s) ** 2
     series = 1 + q * (1 / 3) + q2 * (1 / 5 + q * (1 / 7) + q2 * (1 / 9 + q * (1 / 11) + q2 * (1 / 13)))
-    return where(value > 0, exponent * math.log10(2) + s * series * (2 / math.log(10)), math.nan)
+    result = exponent * math.log10(2) + s * series * (2 / math.log(10))
+    return where(value > 0, where(value < math.inf, result, math.inf), math.nan)
 
 
 @inline
@@ -28,6 +29,12 @@ def exp(value: float) -> float:
     q = r * r
     even, odd = 1 + q * (1 / 9 + q * (1 / 1008)), r * (1 / 2 + q * (1 / 72 + q * (1 / 30240)))
     return (even + odd) / (even - odd) * power_of_two(twos)  # Pade's approximant of order 5
+
+
+@inline
+def expm1(value: float) -> float:
+    """exp(value) - 1, without the cancellation near 0."""
+    return where(abs(value) < 1e-4, value * (1 + value * (1 / 2 + value * (1 / 6))), exp(value) - 1)
 
 
 @inline

@@ -4,7 +4,7 @@ import math
 
 from geoprop._jit import kernel
 from geoprop.models.kernels.basic import SHORTEST_M, add_paths, free_space, fresnel_parameter, knife_edge
-from geoprop.models.kernels.elementary import exp, lg
+from geoprop.models.kernels.elementary import exp, expm1, lg
 
 LOWEST_HOUSE_M = 6.0  # l
 _THREE_STOREYS_M = 12.0  # l3
@@ -14,7 +14,7 @@ _THREE_STOREYS_M = 12.0  # l3
 def road_turn_excess(frequency_ghz: float, turn_angle_deg: float, before_m: float, after_m: float) -> float:
     """One corner's term of (74). The angle is 0 for straight on; the lengths run to the two antennas."""
     full_db = 7.18 * lg(max(turn_angle_deg, 1e-3)) + 0.97 * lg(frequency_ghz) + 6.1
-    return max(full_db, 0.0) * (1 - exp(-3.72e-5 * turn_angle_deg * before_m * after_m))
+    return -max(full_db, 0.0) * expm1(-3.72e-5 * turn_angle_deg * before_m * after_m)
 
 
 @kernel
@@ -29,8 +29,8 @@ def _lg_visible_distance(h2_m: float, mean_height_m: float, buildings_per_km2: f
     spread_m = max(mean_height_m - LOWEST_HOUSE_M, 0.1)
     g = max((_THREE_STOREYS_M - h2_m) / spread_m, 1e-6)
     e = 1 + 0.18 * spread_m
-    blocking = 1 - exp(-g)
-    width_m = 60 / math.pi * (1 - 0.55 * (1 - exp(-e * g)) / (e * e * blocking) * exp(-0.18 * h2_m))
+    blocking = -expm1(-g)
+    width_m = 60 / math.pi * (1 + 0.55 * expm1(-e * g) / (e * e * blocking) * exp(-0.18 * h2_m))
     level_m = 1000 * g / (max(buildings_per_km2, 1e-3) * width_m * blocking)
     return lg(level_m) + (h2_m - LOWEST_HOUSE_M) / (spread_m * math.log(10))
 
