@@ -52,7 +52,7 @@ class Rows(NamedTuple):
 
 def room_for_crossings(fan: Fan, distance_m: float) -> NDArray[np.void]:
     """Working space for paths of up to a length."""
-    return empty_bundles(fan.longest + 2 * int(distance_m / _LEAST_SPACING_M) + 8, _STORED)
+    return empty_bundles(fan.longest + 4 * int(distance_m / _LEAST_SPACING_M + 2), _STORED)
 
 
 @inline
@@ -104,19 +104,18 @@ def cross_walls(
 
 @kernel
 def cross_clutter(
-    ground: Ground, start: Point, end: Point, crossings: NDArray[np.void], count: int
+    ground: Ground, start: Point, end: Point, backwards: bool, crossings: NDArray[np.void], count: int
 ) -> tuple[int, float]:
     """Add the rows of P.1411 section 4.4 where land use stands for buildings: b apart, streets of b/2.
 
-    They are laid from the lower antenna, and each antenna stands in the middle of a street. Returns the new
-    number of crossings, and the length that these rows cover.
+    They are laid from the start, or `backwards` from the end, and each antenna stands in the middle of a
+    street. Returns the new number of crossings, and the length that these rows cover.
     """
     if ground.clutter_height.values.size == 1 and ground.clutter_height.values[0, 0] == 0:
         return count, in_every_lane(0.0)
     distance = norm(end.x - start.x, end.y - start.y)
-    start_height = start.z - sample(ground.terrain, start.x, start.y)
-    backwards = start_height >= end.z - sample(ground.terrain, end.x, end.y)
     walked = covered = in_every_lane(0.0)
+    laid = len(crossings)  # The walls wait at the far end of the working space, the latest first.
     while anywhere(walked < distance):
         share = where(backwards, 1 - walked / distance, walked / distance)
         x, y = mix(start.x, end.x, share), mix(start.y, end.y, share)
@@ -126,14 +125,18 @@ def cross_clutter(
         built = (height > 0) & (far > near)
         if anywhere(built):
             level = sample(ground.terrain, x, y) - start.z
-            near, far = where(backwards, distance - far, near), where(backwards, distance - near, far)
-            for entering in (1, -1):
-                wall = _Crossing(near if entering > 0 else far, level + height, level, entering, -1)
-                _insert(crossings, count, built, wall)
-                count += 1
+            for along, sense in ((near, 1), (far, -1)):
+                at, entering = where(backwards, distance - along, along), where(backwards, -sense, sense)
+                laid -= 1
+                _note(crossings, laid, _Crossing(at, level + height, level, built * entering, -1))
             covered += where(built, far - near, 0.0)
         walked += spacing
-    return count, covered
+    for step in range(len(crossings) - laid):  # Each lane takes its own from the start on, so few move.
+        wall = where(
+            backwards, crossing_at(crossings, laid + step), crossing_at(crossings, len(crossings) - 1 - step)
+        )
+        _insert(crossings, count + step, wall.entering != 0, wall)
+    return count + len(crossings) - laid, covered
 
 
 @kernel

@@ -96,11 +96,12 @@ def solve_direct(
         plan = max(norm(end.x - site.x, end.y - site.y), 1e-6)
         dx, dy = (end.x - site.x) / plan, (end.y - site.y) / plan
         count = cross_walls(fan, sectors[group], dx, dy, plan, crossings)
-        count, link["clutter_m"] = cross_clutter(ground, site, end, crossings, count)
+        uphill = link["reversed"]  # Rows of land use are laid from the lower antenna.
+        count, link["clutter_m"] = cross_clutter(ground, site, end, not_(uphill), crossings, count)
         rows = measure_rows(crossings[:count], plan, -radio.site_height_m, level - site.z, flat)
         shadow = find_shadow(fan, sides, ground, end, crossings[:count])
 
-        uphill, land_use = link["reversed"], link["clutter_m"] > 0
+        land_use = link["clutter_m"] > 0
         spot = Spot(link["route_x"], link["route_y"], link["triangle"])
         frame = where(uphill, setting.site_frame, frame_at(setting.mesh, setting.frames, spot))
         rows, lower = where(uphill, _turned(rows, plan), rows), where(uphill, site, end)
@@ -122,10 +123,15 @@ def solve_direct(
             link["hill_db"] = knife_edge(fresnel_v(radio, shadow.hill_detour))
         link["flags"] |= Flag.TERRAIN.value * (link["hill_db"] > 0) | Flag.LAND_USE.value * land_use
         if anywhere(not_(shadow.los) & (frame.canyon < 1)):
-            link["scatter_weight"] = note_scatter(radio, setting.districts, link, lower.x, lower.y)
-        if anywhere(link["houses"] > 0):
-            link["house_height"] = sample(setting.districts.house_height, lower.x, lower.y)
-            link["houses_per_km2"] = sample(setting.districts.blocks_per_km2, lower.x, lower.y)
+            note_scatter(radio, setting.districts, link, lower.x, lower.y)
+        houses = link["houses"] > 0
+        if anywhere(houses):
+            link["house_height"] = where(
+                houses, sample(setting.districts.house_height, lower.x, lower.y), 0.0
+            )
+            link["houses_per_km2"] = where(
+                houses, sample(setting.districts.blocks_per_km2, lower.x, lower.y), 0.0
+            )
         link["rooftop_loss_db"] = _loss(radio, link, rows, shadow, street, around)
         link["vegetation_depth_m"] = link["vegetation_loss_db"] = 0.0
         if ground.tallest_tree > 0:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoprop._jit import kernel
-from geoprop._lanes import anywhere, as_float
+from geoprop._lanes import anywhere, as_float, where
 from geoprop.geometry.morphology import Districts
 from geoprop.geometry.plane import mix, ramp, sample
 from geoprop.models import tables
@@ -14,8 +14,8 @@ _REFLECTION_DB = 8.0  # the factor of 0.4 in section 4.2.2.2
 
 
 @kernel
-def note_scatter(radio: Radio, districts: Districts, link: np.void, x: float, y: float) -> float:
-    """Note the loss by way of the facades around Station 2, and return its weight.
+def note_scatter(radio: Radio, districts: Districts, link: np.void, x: float, y: float) -> None:
+    """Note the loss by way of the facades around Station 2, and its weight.
 
     Among free-standing buildings there are neither rows nor streets, and a shadow is filled by whichever
     facades Station 1 lights from above. Section 7.3 was fitted to such ground; a shaded point lies one
@@ -27,16 +27,13 @@ def note_scatter(radio: Radio, districts: Districts, link: np.void, x: float, y:
         * ramp(density, 3.0, 8.0)
         * ramp(density, 40.0, 30.0)
     )
-    weight *= ramp(link["h1"] - max(height, as_float(link["district_height"])), 0.0, 6.0) * (
-        1 - link["canyon"]
-    )
+    weight *= ramp(link["h1"] - max(height, as_float(link["district_height"])), 0.0, 6.0)
+    weight = link["scatter_weight"] = weight * max(1 - link["canyon"], 0.0) * (1 - link["los"])
     if anywhere(weight > 0):
         distance = as_float(link["distance_m"])
         mean_db = morphology_loss(radio.frequency_ghz, distance, _exponent(height, density))
-        link["scatter_db"] = (
-            mean_db + _REFLECTION_DB + radio.air_db_per_km * distance / 1000 + link["hill_db"]
-        )
-    return weight
+        loss_db = mean_db + _REFLECTION_DB + radio.air_db_per_km * distance / 1000 + link["hill_db"]
+        link["scatter_db"] = where(weight > 0, loss_db, 0.0)
 
 
 @kernel

@@ -58,13 +58,21 @@ def test_a_link_is_the_same_to_the_bit_alone_and_among_others(plain, height_m, g
         Solver(city, Station(*site, height_m, ghz), options, 501),
         along_rays(site, 12, 25, seed=1),
     )
-    together = solver.solve(*points, ENGINE_COLUMNS, rays=True)
-    alone = [solver.solve(*point, ENGINE_COLUMNS, rays=True) for point in zip(*points, strict=True)]
-    assert len(set(together.columns["mechanism"])) >= 3
-    assert plain or np.bitwise_or.reduce(together.columns["flags"]) & Flag.LAND_USE
-    for name, values in together.columns.items():
-        np.testing.assert_array_equal(values, [paths.columns[name][0] for paths in alone], name)
-    np.testing.assert_array_equal(together.rays, np.concatenate([paths.rays for paths in alone], axis=2))
+    links, rays, _ = solver.solve_records(*points, True)
+    alone = [solver.solve_records(*point[:, None], True) for point in np.transpose(points)]
+    assert len(set(links["mechanism"])) >= 3
+    assert plain or np.bitwise_or.reduce(links["flags"]) & Flag.LAND_USE
+    for name in links.dtype.names:
+        np.testing.assert_array_equal(links[name], [solved.links[name][0] for solved in alone], name)
+    np.testing.assert_array_equal(rays, np.concatenate([solved.rays for solved in alone]))
+
+
+def test_antennas_of_one_height_lay_the_rows_of_land_use_from_the_receiver():
+    site = place(3, 4)
+    city, (x, y, _) = with_everything(prisms(blocks(count=1), 12), site), along_rays(site, 60, 30, seed=3)
+    level, lower = (solve(city, (*site, 1.5, 0.9), x, y, height_m) for height_m in (1.5, 1.5 - 1e-6))
+    assert (level["flags"] & Flag.LAND_USE.value > 0).sum() > 300
+    np.testing.assert_allclose(level["built_length_m"], lower["built_length_m"], atol=0.01)
 
 
 def test_a_loss_does_not_depend_on_the_columns_asked_for():
