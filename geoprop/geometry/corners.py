@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from geoprop._jit import kernel
 from geoprop._lanes import as_float
+from geoprop._threads import for_slices
 from geoprop.geometry.frames import Frame, frame_at
 from geoprop.geometry.mesh import (
     NARROWEST_STREET_M,
@@ -65,7 +66,8 @@ def find_corners(
     at_point = np.full(len(mesh.points), -1, np.int32)
     at_point[outline.vertex[convex]] = np.arange(len(records))
     corners = Corners(records, flanks, at_point)
-    _survey(mesh, frames, corners)
+    _find_edges(mesh, corners)
+    for_slices(lambda part: _survey(mesh, frames, corners, part.start, part.stop), len(records), 8192)
     _bridge_chamfers(corners, find_chamfers(blocks))
     return corners
 
@@ -138,7 +140,7 @@ def _bridge_chamfers(corners: Corners, chamfers: NDArray[np.float64]) -> None:
 
 
 @kernel
-def _survey(mesh: Mesh, frames: NDArray[np.void], corners: Corners) -> None:
+def _find_edges(mesh: Mesh, corners: Corners) -> None:
     for edge in range(len(mesh.origin)):
         corner = corners.at_point[mesh.origin[edge]]
         if corner < 0 or mesh.kind[edge] != Edge.WALL:
@@ -146,7 +148,11 @@ def _survey(mesh: Mesh, frames: NDArray[np.void], corners: Corners) -> None:
         record, flank = corners.records[corner], corners.flanks[corner, RIGHT]
         if record["edge"] < 0 or _agreement(mesh, edge, flank) > _agreement(mesh, int(record["edge"]), flank):
             record["edge"] = edge
-    for corner in range(len(corners.records)):
+
+
+@kernel
+def _survey(mesh: Mesh, frames: NDArray[np.void], corners: Corners, first: int, last: int) -> None:
+    for corner in range(first, last):
         record = corners.records[corner]
         if record["edge"] < 0:
             continue

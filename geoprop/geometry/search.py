@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import inline, jit, kernel
-from geoprop._lanes import as_float, as_int
+from geoprop._lanes import LANES, as_float, as_int, lane_numbers, put, take
 from geoprop.geometry.corners import LEFT, Corners, hand_of_turn
 from geoprop.geometry.course import COURSE, round_corner, travel
 from geoprop.geometry.fan import Fan, seen_over_roofs
@@ -249,7 +249,8 @@ def _shine(mesh: Mesh, corners: Corners, search: _Search, index: int, cover: int
         beam = (entry["right_x"], entry["right_y"], entry["left_x"], entry["left_y"])
         edge = entry["edge"]
         line = ends_of(mesh, edge)
-        distance = segment_distance(search.x, search.y, *line)
+        within_reach = (line[0] - search.x) ** 2 + (line[1] - search.y) ** 2 < search.reach**2
+        distance = 0.0 if within_reach else segment_distance(search.x, search.y, *line)
         if distance > search.limit:
             continue
         if distance <= search.reach:
@@ -321,21 +322,35 @@ def _follow_visits(
         visit["foliage"] += foliage_depth(ground, start, street_point(ground, antenna, visit))
 
 
-@kernel
+@jit
 def _sort_beams(found: NDArray[np.void], beams: NDArray[np.void], first: NDArray[np.int32]) -> None:
-    """Group beams by triangle, then by least cost: by insertion, as they come nearly in order."""
+    """Group beams by triangle, then by least cost. Spoils `found`."""
     for index in range(len(found)):
         first[found[index]["triangle"]] += 1
-    for triangle in range(1, len(first)):
-        first[triangle] += first[triangle - 1]
+    most = total = 0
+    for triangle in range(len(first)):
+        most, total = max(most, first[triangle]), total + first[triangle]
+        first[triangle] = total
     for index in range(len(found) - 1, -1, -1):
         first[found[index]["triangle"]] -= 1
         beams[first[found[index]["triangle"]]] = found[index]
-    for index in range(1, len(beams)):
-        triangle, least, place = beams[index]["triangle"], beams[index]["least"], index
-        if beams[index - 1]["triangle"] == triangle and beams[index - 1]["least"] > least:
-            found[0] = beams[index]
-            while place > first[triangle] and beams[place - 1]["least"] > least:
-                beams[place] = beams[place - 1]
-                place -= 1
-            beams[place] = found[0]
+    start, costs, places = 0, np.empty(most), np.empty(most, np.int32)
+    while start < len(beams):
+        count = first[beams[start]["triangle"] + 1] - start
+        for index in range(count):
+            found[index], costs[index] = beams[start + index], beams[start + index]["least"]
+        _rank(costs[:count], places)
+        for index in range(count):
+            beams[start + places[index]] = found[index]
+        start += count
+
+
+@inline
+def _rank(costs: NDArray[np.float64], places: NDArray[np.int32]) -> None:
+    """Each cost's place in order, by counting those before it: for a few dozen, quicker than any sort."""
+    for start in range(0, len(costs), LANES):
+        numbers = min(start + lane_numbers(), len(costs) - 1)
+        own, place = take(costs, numbers), 0 * numbers
+        for other in range(len(costs)):
+            place += (costs[other] < own) | ((costs[other] == own) & (other < numbers))
+        put(places, numbers, place)
