@@ -107,6 +107,11 @@ def put(numbers: NDArray[Any], index: int, value: Any) -> None:
     numbers[index] = value
 
 
+@_compiled_by(memory.prefetch)
+def prefetch(array: NDArray[Any], index: int) -> None:
+    """Have the processor start to fetch a row that will be read soon."""
+
+
 @_compiled_by(memory.gather)
 def gather(records: NDArray[np.void], index: int) -> np.void:
     """A bundle: a copy of each lane's record, whose fields read and write as lanes.

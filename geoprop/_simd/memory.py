@@ -141,6 +141,16 @@ def put(kind: types.Array, index: Any, given: Any) -> Any:
     return types.none, write
 
 
+def prefetch(kind: types.Array, index: Any) -> Any:
+    def write(code: Code, array: ir.Value, row: ir.Value) -> ir.Value:
+        place = [code.cast(row, index, types.intp)] + [_ADDRESS(0)] * (kind.ndim - 1)
+        pointer = code.builder.bitcast(_pointer(code, kind, array, place), _BYTE.as_pointer())
+        code.call("llvm.prefetch.p0i8", ir.VoidType(), pointer, _WORD(0), _WORD(3), _WORD(1))
+        return code.context.get_dummy_value()
+
+    return types.none, write
+
+
 def _leaves(record: types.Record, start: int = 0) -> Iterator[tuple[int, int]]:
     """The offset and the size of each number in a record."""
     for name, field in record.members:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoprop._jit import inline, jit, kernel
-from geoprop._lanes import LANES, as_float, as_int, lane_numbers, put, take
+from geoprop._lanes import LANES, as_float, as_int, lane_numbers, prefetch, put, take
 from geoprop.geometry.corners import LEFT, Corners, hand_of_turn
 from geoprop.geometry.course import COURSE, round_corner, travel
 from geoprop.geometry.fan import Fan, seen_over_roofs
@@ -145,6 +145,9 @@ def _search(mesh: Mesh, corners: Corners, search: _Search, seeds: NDArray[np.int
     count = 0
     while queue:
         cost, corner, parent = heapq.heappop(queue)
+        if queue:
+            _expect(corners, search, queue[0][1])
+            prefetch(search.visits, max(queue[0][2], 0))
         if count + 1 >= len(search.visits) or search.counts[0] >= len(search.beams):
             return -1
         cover = _weigh(corners, search, count, corner, parent, cost)
@@ -280,6 +283,16 @@ def _sight(corners: Corners, search: _Search, point: int) -> None:
     if corners.at_point[point] >= 0 and search.counts[1] < len(search.seen):
         search.seen[search.counts[1]] = corners.at_point[point]
         search.counts[1] += 1
+        _expect(corners, search, as_int(corners.at_point[point]))
+
+
+@inline
+def _expect(corners: Corners, search: _Search, corner: int) -> None:
+    """A large city's corners do not fit the processor's cache, and `_weigh` would mostly wait for them."""
+    prefetch(corners.records, corner)
+    prefetch(corners.flanks, corner)
+    prefetch(search.cheapest, corner)
+    prefetch(search.latest, corner)
 
 
 @inline
@@ -303,6 +316,9 @@ def _pass(mesh: Mesh, search: _Search, waiting: int, edge: int, span: tuple[floa
     entry = search.pending[waiting]
     entry["right_x"], entry["right_y"], entry["left_x"], entry["left_y"] = span
     entry["edge"] = mesh.twin[edge]
+    prefetch(mesh.origin, entry["edge"])
+    prefetch(mesh.twin, entry["edge"])
+    prefetch(mesh.kind, entry["edge"])
     return waiting + 1
 
 
