@@ -14,7 +14,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -23,6 +23,7 @@ from statistics import median
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 import geoprop
 from geoprop._threads import limit_threads
@@ -125,10 +126,11 @@ def options(arguments: argparse.Namespace, scratch: Path) -> None:
         print(f"Nantes, 1 km at 2 m, {name}: {median(timed(solve) for _ in range(3)):.2f} s")
 
 
-def rooftop_sites(path: Path, count: int) -> pd.DataFrame:
+def rooftop_sites(path: Path, count: int, area: shapely.Geometry | None = None) -> pd.DataFrame:
     """Masts 5 m above buildings of 15 to 60 m, drawn at random."""
     buildings = gpd.read_parquet(path)
-    chosen = buildings[buildings["measuredHeight"].between(15, 60)].sample(count, random_state=1)
+    fit = buildings["measuredHeight"].between(15, 60) & (area is None or buildings.intersects(area))
+    chosen = buildings[fit].sample(count, random_state=1)
     points = chosen.representative_point()
     tops = [
         buildings["measuredHeight"].iloc[buildings.sindex.query(point, "intersects")].max()
@@ -151,21 +153,29 @@ def network(arguments: argparse.Namespace, scratch: Path) -> None:
 
 def scaling(arguments: argparse.Namespace, scratch: Path) -> None:
     tokyo = arguments.cities / "tokyo_large.parquet"
-    city, sites = geoprop.read_city(tokyo), geoprop.read_sites(rooftop_sites(tokyo, 100))
+    city = geoprop.read_city(tokyo)
+    # One map for all runs, so that only the sites or only the cells grow.
+    area = shapely.box(*gpd.read_parquet(tokyo).total_bounds)
+    area = shapely.affinity.scale(area, 1 / 3, 1 / 3)
+    sites, extent = (
+        geoprop.read_sites(rooftop_sites(tokyo, 100, area)),
+        {"bounds": area.bounds, "layers": ["sinr_db"]},
+    )
 
-    def solve(count: int, resolution_m: float, threads: int | None = None) -> float:
+    def solve(some: Sequence[geoprop.Site], resolution_m: float = 10, threads: int | None = None) -> float:
         with limit_threads(threads):
-            return timed(
-                lambda: geoprop.coverage(city, sites[:count], resolution_m=resolution_m, layers=["sinr_db"])
-            )
+            return timed(lambda: geoprop.coverage(city, some, resolution_m=resolution_m, **extent))
 
-    solve(100, 200)  # prepares the whole city
-    few, many = solve(10, 10), solve(100, 10)
+    solve(sites, 200)  # prepares the whole city
+    # Sites differ in cost, so all of them take their turn in the small runs. The host's load drifts, so
+    # the large run comes on both sides of what it is compared with.
+    before, tens = solve(sites), [sites[start : start + 10] for start in range(0, 100, 10)]
+    few, fine = np.mean([(solve(ten), solve(ten, 10 / np.sqrt(10))) for ten in tens], axis=0)
+    between, alone, after = solve(sites), solve(sites, threads=1), solve(sites)
+    many, both = (before + between) / 2, (between + after) / 2
     print(f"10 and 100 sites at 10 m: {few:.1f} s and {many:.1f} s, x{many / few:.1f}")
-    fine = solve(10, 10 / np.sqrt(10))
     print(f"10 sites, ten times the cells: {fine:.1f} s, x{fine / few:.1f}")
-    one, two = np.median([(solve(10, 10, 1), solve(10, 10, 2)) for _ in range(3)], axis=0)
-    print(f"10 sites on one and two threads: {one:.1f} s and {two:.1f} s, x{one / two:.2f}")
+    print(f"100 sites on one thread and on all: {alone:.1f} s and {both:.1f} s, x{alone / both:.2f}")
 
 
 if __name__ == "__main__":
