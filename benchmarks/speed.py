@@ -28,6 +28,7 @@ import shapely
 import geoprop
 from geoprop._threads import limit_threads
 from geoprop.columns import Flag
+from geoprop.geometry.scene import scene_of
 
 NANTES = Path(__file__).resolve().parent.parent / "data" / "nantes.parquet"
 SCENE_ORIGIN = np.array([691_500, 5_334_900])
@@ -166,7 +167,8 @@ def scaling(arguments: argparse.Namespace, scratch: Path) -> None:
         with limit_threads(threads):
             return timed(lambda: geoprop.coverage(city, some, resolution_m=resolution_m, **extent))
 
-    solve(sites, 200)  # prepares the whole city
+    scene_of(city).streets  # noqa: B018  (all of it, since few sites reach further than many)
+    solve(sites[:2], 200)  # compiles
     # Sites differ in cost, so all of them take their turn in the small runs. The host's load drifts, so
     # the large run comes on both sides of what it is compared with.
     before, tens = solve(sites), [sites[start : start + 10] for start in range(0, 100, 10)]
