@@ -43,7 +43,6 @@ from geoprop.prediction.records import (
     METROPOLITAN,
     Radio,
     Surroundings,
-    among_houses,
     clear_loss,
     fresnel_v,
     ranges_left,
@@ -115,10 +114,8 @@ def solve_direct(
 
         distance = link["distance_m"] = max(norm(plan, end.z - site.z), 1e-3)
         link["los"], link["los_db"] = shadow.los, clear_loss(radio, link, distance)
-        link["district_height"], link["houses"] = (
-            around.mean_height,
-            among_houses(around, as_float(link["h1"])),
-        )
+        link["district_height"] = around.mean_height
+        link["houses"] = around.houses * ramp(as_float(link["h1"]), 8.0, 6.0)
         if not flat:
             link["hill_db"] = knife_edge(fresnel_v(radio, shadow.hill_detour))
         link["flags"] |= Flag.TERRAIN.value * (link["hill_db"] > 0) | Flag.LAND_USE.value * land_use

@@ -104,12 +104,6 @@ def surroundings_at(radio: Radio, districts: Districts, x: float, y: float) -> S
 
 
 @kernel
-def among_houses(around: Surroundings, h1_m: float) -> float:
-    """The weight of section 4.3.3, which is for antennas below the houses' roofs."""
-    return around.houses * ramp(h1_m, 8.0, 6.0)
-
-
-@kernel
 def clear_loss(radio: Radio, link: np.void, distance_m: float) -> float:
     h1, h2 = as_float(link["h1"]), as_float(link["h2"])
     return los(radio.frequency_ghz, distance_m, h1, h2, radio.road_height_m, radio.air_db_per_km)

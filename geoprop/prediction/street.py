@@ -30,7 +30,7 @@ from geoprop.prediction.turns import route_loss, street_level_weight
 
 _FADE_DB = 20.0  # taken from a route as it nears the limit of cost or length, so that it ends without an edge
 _OF_THE_DIRECT_MODEL = int(OUTSIDE_VALIDITY)
-BATCH = 256
+_BATCH = 256
 
 # A route that waits for its loss. It ends at (x, y) from Station 1, and its `power` is relative to that of
 # the straight path. `kept` falls to 0 as it nears a limit of cost.
@@ -49,7 +49,7 @@ class Batch(NamedTuple):
 
 
 def empty_batch() -> Batch:
-    size = BATCH + MOST_ROUTES
+    size = _BATCH + MOST_ROUTES
     return Batch(np.empty(MOST_ROUTES, CHOICE), np.empty(size, _WAITING), np.zeros(size + 1, COURSE))
 
 
@@ -87,11 +87,7 @@ def solve_streets(
                     ground, street_point(ground, site, routes.visits[number]), end
                 )
             waiting += 1
-        if count == 0:
-            finish_alone(radio, link)
-        if waiting >= BATCH:
-            finish_batch(radio, links, rays, batch, waiting)
-            waiting = 0
+        waiting = settle(radio, links, rays, batch, waiting, link, count)
     finish_batch(radio, links, rays, batch, waiting)
 
 
@@ -103,6 +99,25 @@ def enlist(batch: Batch, place: int, links: NDArray[np.void], index: int, rank: 
     route["kept"] = ramp(cost - batch.choices[0]["cost"], RIVAL_M, RIVAL_M / 3)
     route["kept"] *= ramp((cost - distance) / allowance(distance), 1.0, 0.75)
     return route
+
+
+@inline
+def settle(
+    radio: Radio,
+    links: NDArray[np.void],
+    rays: NDArray[np.void],
+    batch: Batch,
+    waiting: int,
+    link: np.void,
+    routes: int,
+) -> int:
+    """Finish a link that enlisted no routes, and the batch once it is full. Returns how many still wait."""
+    if routes == 0:
+        _finish_alone(radio, link)
+    if waiting < _BATCH:
+        return waiting
+    finish_batch(radio, links, rays, batch, waiting)
+    return 0
 
 
 @kernel
@@ -158,7 +173,7 @@ def _join_paths(radio: Radio, link: np.void, routes: NDArray[np.void], courses: 
         total += route["power"]
         best = rank if route["power"] > routes[best]["power"] else best
     if total == 0:  # Each lies on its very limit.
-        finish_alone(radio, link)
+        _finish_alone(radio, link)
         return
     link["street_loss_db"] = max(direct_db - 10 * lg(total), clear_db)
     loss_db = max(direct_db - 10 * lg(1 + total), clear_db)
@@ -171,7 +186,7 @@ def _join_paths(radio: Radio, link: np.void, routes: NDArray[np.void], courses: 
 
 
 @inline
-def finish_alone(radio: Radio, link: np.void) -> None:
+def _finish_alone(radio: Radio, link: np.void) -> None:
     """Finish a link that has no routes."""
     direct_db = as_float(link["rooftop_loss_db"]) + link["vegetation_loss_db"]
     link["flags"] |= Flag.NO_ROUTE.value * (link["los"] == 0)

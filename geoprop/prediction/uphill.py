@@ -18,7 +18,7 @@ from geoprop.geometry.lookout import Backdrop, Receiver, choose_from_above
 from geoprop.geometry.mesh import Spot
 from geoprop.geometry.routes import street_point
 from geoprop.prediction.records import Radio
-from geoprop.prediction.street import BATCH, Batch, enlist, finish_alone, finish_batch, has_routes
+from geoprop.prediction.street import Batch, enlist, finish_batch, has_routes, settle
 
 
 @kernel
@@ -47,9 +47,5 @@ def solve_uphill(
                 round_corner(course, backdrop.corners, as_int(visit["corner"]), 1 - visit["hand"])
                 number = as_int(visit["parent"])
             waiting += 1
-        if count == 0:
-            finish_alone(radio, link)
-        if waiting >= BATCH:
-            finish_batch(radio, links, rays, batch, waiting)
-            waiting = 0
+        waiting = settle(radio, links, rays, batch, waiting, link, count)
     finish_batch(radio, links, rays, batch, waiting)
